@@ -1,0 +1,1 @@
+"""Tune queues and inventories for the long run."""
