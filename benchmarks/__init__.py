@@ -1,0 +1,1 @@
+"""Exact answers, benchmark cases and peer tools. None of it is installed with the package."""

@@ -1,0 +1,1 @@
+"""Long-run answers from formulas and linear algebra, independent of every simulator."""
