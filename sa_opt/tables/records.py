@@ -1,0 +1,65 @@
+"""Histories as values, and the means to carry them to a machine that lacks their files."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sa_opt.errors import InputError
+from sa_opt.tables.names import Name
+from sa_opt.tables.options import Options
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Past values to resample, at least one and all finite and not negative, and what the user should know."""
+
+    values: Floats
+    warnings: tuple[str, ...] = ()
+
+
+# The path stays as the caller wrote it, since a worker has another working folder and may have another system.
+Key = tuple[str, Name, Options]
+Recorded = dict[Key, History]
+
+_recordings: ContextVar[tuple[Recorded, ...]] = ContextVar("recordings", default=())
+_replayed: ContextVar[Mapping[Key, History] | None] = ContextVar("replayed", default=None)
+
+
+@contextmanager
+def recording() -> Iterator[Recorded]:
+    """Collect every history asked for inside the block. The dict can be pickled and given to `replaying`."""
+    recorded: Recorded = {}
+    token = _recordings.set((*_recordings.get(), recorded))
+    try:
+        yield recorded
+    finally:
+        _recordings.reset(token)
+
+
+@contextmanager
+def replaying(recorded: Mapping[Key, History]) -> Iterator[None]:
+    """Answer every request for a history inside the block from `recorded`, and never from the disk."""
+    token = _replayed.set(recorded)
+    try:
+        yield
+    finally:
+        _replayed.reset(token)
+
+
+def answer(path: Path, column: Name, options: Options, read: Callable[[Path, Name, Options], History]) -> History:
+    """The replayed history if there is a replay, else the one that `read` gives. Every open recording gets it."""
+    key = (path.as_posix(), column, options)
+    replayed = _replayed.get()
+    if replayed is not None and key not in replayed:
+        raise InputError(f"{path}: column {column!r} is not among the histories that were sent to this worker.")
+    found = read(path, column, options) if replayed is None else replayed[key]
+    for recorded in _recordings.get():
+        recorded[key] = found
+    return found
