@@ -9,7 +9,7 @@ def search(task: Task, seed: int, common: bool, startup: int) -> None:
     """It recommends its best trial. With `common`, every trial sees the same random numbers."""
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     case = task.case
-    space = {
+    space: dict[str, optuna.distributions.BaseDistribution] = {
         name: optuna.distributions.IntDistribution(int(low), int(high))
         if name in case.integers
         else optuna.distributions.FloatDistribution(low, high)

@@ -1,6 +1,7 @@
 """An inventory in SimPy: one process reviews the stock, and each order is a timed event."""
 
 from collections.abc import Generator
+from typing import cast
 
 import simpy
 
@@ -16,7 +17,7 @@ class _Store:
         self.on_hand = self.backorders = self.orders = 0.0
 
     def receive(self, delivery: simpy.Event) -> None:
-        self.net += delivery.value
+        self.net += cast(float, delivery.value)
 
     def trade(self, demands: list[float]) -> Generator[simpy.Event, None, None]:
         """A period runs from its order to its demand, and a delivery comes halfway through."""
