@@ -1,0 +1,239 @@
+"""A user's own chain, bound to its constants: draws, scores and metrics are generated around their update function."""
+
+import functools
+import inspect
+import math
+import types
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from sa_opt.errors import InputError, UnstableError, located, suggest
+from sa_opt.expressions import Number, Scope, Text, Writer, partials
+from sa_opt.models.base import BlindScoreError, Blocks, Point
+from sa_opt.models.custom.spec import Chain
+from sa_opt.models.custom.variables import VariableSimulator, execute, with_definitions, with_variables
+from sa_opt.models.jit import compiled, kernel
+from sa_opt.models.sampling import bits, draws
+from sa_opt.models.sampling.domains import NOT_NEGATIVE, Rule
+from sa_opt.models.sampling.inputs import Inputs, Setting
+
+_SLOW = "Numba cannot compile model.update, so it runs as plain Python in several processes, which is far slower"
+_STEP = "def step(x, theta, constants, law_rows, args, tables, key, local, row, scores):"
+_LOOP = """
+def simulate(x, theta, constants, law_rows, args, tables, seed, length, local, counters, scores):
+    for block in range(len(counters)):
+        for count in range(block * length, (block + 1) * length):
+            fault = step(x, theta, constants, law_rows, args, tables, (seed, count), local, counters[block], scores[block])
+            if fault:
+                return fault
+    return 0
+"""
+
+
+@kernel
+def _draw(
+    rows: np.ndarray, args: np.ndarray, tables: np.ndarray, index: int, key: tuple[int, int], scores: np.ndarray
+) -> float:
+    """Draw number `index` of step `key[1]`, under the seed `key[0]`."""
+    ticket = bits.stream(key[0], key[1] * len(rows) + index)
+    return draws.draw(draws.Laws(rows, args, tables), index, ticket, scores)
+
+
+def _frozen(update: Callable[..., Any]) -> tuple[str, ...]:
+    """What a function reads from outside itself. Compiling freezes that, so a change calls for compiling again."""
+    if not isinstance(update, types.FunctionType):
+        return ()
+    outside = inspect.getclosurevars(update)
+    values = [*outside.nonlocals.values(), *outside.globals.values()]
+    return tuple(repr(hash(value.tobytes()) if isinstance(value, np.ndarray) else value) for value in values)
+
+
+@functools.lru_cache(maxsize=32)
+def _build(source: str, update: Callable[..., Any], frozen: tuple[str, ...], use_numba: bool) -> Callable[..., int]:
+    if not use_numba:
+        step = execute(source, "step", draw=_draw, update=getattr(update, "py_func", update))
+        return execute(_LOOP, "simulate", step=step)
+    fast = njit(getattr(update, "py_func", update), error_model="numpy", boundscheck=True)
+    return compiled(execute(_LOOP, "simulate", step=compiled(execute(source, "step", draw=_draw, update=fast))))
+
+
+@functools.lru_cache(maxsize=32)
+def _compiles(source: str, update: Callable[..., Any], frozen: tuple[str, ...]) -> bool:
+    row, rows = np.zeros(0), np.zeros((0, 0))
+    try:
+        _build(source, update, frozen, True)(row, row, row, np.zeros(0, draws.LAW), row, row, 0, 0, row, rows, rows)
+    except Exception:  # Numba fails in many ways on code that it does not support.
+        return False
+    return True
+
+
+class ChainSimulator(VariableSimulator):
+    """Its state is an array of the variables. A step's rewards see its draws and the state that it began in."""
+
+    def __init__(self, model: Chain, scope: Scope) -> None:
+        stateful = with_variables(scope, model.state, "model.state")
+        inner = with_definitions(with_variables(stateful, model.draws, "model.draws"), model.define)
+        super().__init__(scope, list(model.state), inner)
+        self._update, self._draws = model.update, list(model.draws)
+        with located("model.state"):
+            self._first = np.array([scope.number(first) for first in model.state.values()])
+        self.inputs = Inputs(self, inner)
+        for number, (name, source) in enumerate(model.draws.items()):
+            law = self.inputs.laws[self.inputs.distribution(source, f"model.draws.{name}")]
+            for later in sorted(law.names.intersection(self._draws[number:])):
+                raise InputError(f"model.draws.{name}: uses '{later}', which is not drawn before it")
+        with located("model.duration"):
+            self._duration = inner.bind(model.duration)
+            for name in sorted(self._duration.names.intersection(self.parameters)):
+                raise InputError(f"may not use the parameter '{name}'; {_through_a_draw(name)}")
+        self.inputs.require(Rule(self._duration, NOT_NEGATIVE, ""), "model.duration")
+        with located("model.update"):
+            self._arguments = self._update_arguments(scope)
+        self._frozen = _frozen(self._update)
+
+    def _update_arguments(self, scope: Scope) -> list[str]:
+        known = [*self.variables, *self._draws, *(name for name in scope.known if name not in self.parameters)]
+        names = []
+        for name, argument in inspect.signature(self._update).parameters.items():
+            if name in self.parameters:
+                raise InputError(
+                    f"takes the parameter '{name}', whose effect no score could see; {_through_a_draw(name)}"
+                )
+            if argument.kind not in (argument.POSITIONAL_OR_KEYWORD, argument.KEYWORD_ONLY):
+                raise InputError(f"must name each argument, not take {argument}")
+            if isinstance(scope.known.get(name), Text):
+                raise InputError(f"takes '{name}', which is a text; only numbers can be passed")
+            if name in known:
+                names.append(name)
+            elif argument.default is argument.empty:
+                raise InputError(f"takes '{name}', which is no state variable, draw or constant.{suggest(name, known)}")
+        return names
+
+    @cached_property
+    def _program(self) -> tuple[str, np.ndarray, list[Rule]]:
+        """The source of one step, its constants, and the rule behind each fault that it can return."""
+        constants: list[float] = []
+        drawn = {name: f"d{number}" for number, name in enumerate(self._draws)}
+        code = Writer(_STEP, self.readers() | drawn, constants)
+        rules, pending = [], self.inputs.state_rules()
+        for number in range(len(self._draws) + 1):
+            for rule in [rule for rule in pending if rule.node.names.isdisjoint(self._draws[number:])]:
+                pending.remove(rule)
+                rules.append(rule)
+                inside = f"{rule.domain.low!r} <= {code.value(rule.node)} <= {rule.domain.high!r}"
+                code.line(f"if not {inside}: return {len(rules)}")
+            if number < len(self._draws):
+                self._write_draw(code, number)
+        duration = code.value(self._duration)
+        code.line(f"row[0] += {duration}")
+        for position, reward in enumerate(self.rewards, start=1):
+            code.line(f"row[{position}] += {duration} * {code.value(reward)}")
+        passed = ", ".join(f"{name}={code.value(self.inner.known[name])}" for name in self._arguments)
+        code.line(f"new = update({passed})")
+        for position in range(len(self.variables)):
+            code.line(f"x[{position}] = new[{position}]" if self._returns_tuple else "x[0] = new")
+        code.line("return 0")
+        return code.source, np.array(constants), rules
+
+    def _write_draw(self, code: Writer, number: int) -> None:
+        law, column = self.inputs.laws[number], self.inputs.scoring.columns[number]
+        for position, node in enumerate(law.args, start=self.inputs.firsts[number]):
+            if not node.names.issubset(self.parameters):
+                code.line(f"args[{position}] = {code.value(node)}")
+        scored = frozenset(self.parameters) - set(self.unscored) - self.inner.integers
+        slots = list(enumerate(law.args[: law.score_count], start=column)) if column >= 0 else []
+        terms = [
+            (slot, name, code.value(slope)) for slot, arg in slots for name, slope in partials(arg, scored).items()
+        ]
+        edges = [(edge, slope) for edge in law.edges for slope in partials(edge, scored).values()]
+        for edge, slope in edges:
+            code.line(f"if len(scores) and {code.value(edge)} <= 0 < abs({code.value(slope)}): return {-1 - number}")
+        for slot, _ in slots:
+            code.line(f"if len(scores): local[{slot}] = 0.0")
+        code.line(f"d{number} = draw(law_rows, args, tables, {number}, key, local)")
+        for slot, name, slope in terms:
+            term = f"local[{slot}] * {slope}"
+            code.line(f"if len(scores) and np.isfinite({term}): scores[{self.parameters.index(name)}] += {term}")
+
+    @cached_property
+    def _returns_tuple(self) -> bool:
+        """Try the function once, with every draw at 1, to see the shape of what it returns."""
+        if len(self.variables) > 1:
+            return True
+        return isinstance(self._trial(), tuple | list)
+
+    def _trial(self) -> Any:
+        known = {name: node.value for name, node in self.inner.known.items() if isinstance(node, Number)}
+        known |= dict(zip(self.variables, self._first, strict=True)) | dict.fromkeys(self._draws, np.float64(1))
+        try:
+            with np.errstate(all="ignore"):
+                return self._update(**{name: known[name] for name in self._arguments})
+        except Exception:  # The made-up draws may be to blame. A real fault shows again in the run.
+            return None
+
+    def prepare(self) -> None:
+        """Check the update function, and see whether Numba can compile it."""
+        trial, size = self._trial(), len(self.variables)
+        if trial is not None and (isinstance(trial, dict) or len(np.atleast_1d(trial)) != size):
+            wanted = f"a tuple ({', '.join(self.variables)})" if size > 1 else "one number"
+            raise InputError(f"model.update: must return {wanted}, but returned {trial!r:.80}")
+        if {"random", "default_rng"} & set(getattr(getattr(self._update, "__code__", None), "co_names", ())):
+            raise InputError(
+                "model.update: makes random numbers of its own, which no seed governs; declare them in draws"
+            )
+        source = self._program[0]
+        self.releases_gil = _compiles(source, self._update, self._frozen)
+        self.cost = (10.0 + 15 * len(self._draws)) * (1 if self.releases_gil else 150)
+        if not self.releases_gil:
+            self.warnings.append(_SLOW)
+
+    def check_bounds(self, low: Point, high: Point) -> None:
+        self.inputs.check_bounds(low, high)
+
+    def configure(self, point: Point) -> Setting:
+        return self.inputs.at(point)
+
+    def start(self, setting: Setting) -> np.ndarray:
+        return self._first
+
+    def describe_growth(self, setting: Setting, state: np.ndarray) -> str:
+        return f"the state keeps growing; it reached {self.spoken(state)}"
+
+    def run(
+        self, setting: Setting, state: np.ndarray, seed: int, blocks: int, length: int, scored: bool
+    ) -> tuple[Blocks, np.ndarray]:
+        source, constants, rules = self._program
+        simulate = _build(source, self._update, self._frozen, self.releases_gil)
+        laws, local = setting.for_kernel(1, scored)
+        x, rows, scores = (
+            state.copy(),
+            np.zeros((blocks, self.width)),
+            np.zeros((blocks, len(self.parameters) * scored)),
+        )
+        arrays = self.theta(setting.point), constants, laws.rows, laws.args.copy(), laws.tables
+        try:
+            with np.errstate(all="ignore"):
+                fault = simulate(x, *arrays, seed, length, local[0], rows, scores)
+        except Exception as error:
+            raise InputError(f"model.update: raised {error!r} in the state {self.spoken(x)}") from error
+        if np.abs(x).max() > 1e100:
+            raise UnstableError(self.describe_growth(setting, x))
+        if math.isnan(x.sum()):
+            raise InputError(f"model.update: returned NaN; the state became {self.spoken(x)}")
+        if fault < 0:
+            raise BlindScoreError(
+                f"{self.inputs.places[-1 - fault]}: a rate, chance or spread is zero at {self.spoken(x)}"
+            )
+        if fault:
+            rule = rules[fault - 1]
+            raise InputError(f"{rule.subject} {rule.domain.wording}, but is not in the state {self.spoken(x)}")
+        self.check_rewards(rows)
+        return Blocks(rows, scores), x
+
+
+def _through_a_draw(name: str) -> str:
+    return f"declare a draw such as deterministic({name}) and use that instead"

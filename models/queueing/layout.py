@@ -1,0 +1,194 @@
+"""Resolve a network's names into numbered stations and lanes. A lane is one class of jobs at one station."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sa_opt.errors import InputError, located, suggest
+from sa_opt.expressions import Expr, Number, Scope, apply
+from sa_opt.models.base import Role
+from sa_opt.models.queueing.spec import Network, Station, Visit
+from sa_opt.models.sampling import draws
+from sa_opt.models.sampling.domains import CHANCE, ROUNDING, Domain, Rule, whole
+from sa_opt.models.sampling.families import Law
+from sa_opt.models.sampling.inputs import Inputs, Setting
+
+ONLY_STATION = ""
+"""The name of a plain queue's station."""
+NONE = -1
+"""No such law, number or job; as a destination, the way out."""
+STALL_MESSAGE = "model: nothing more can happen: no job arrives, and none finishes"
+
+_MOST_SERVERS = 100_000
+
+
+@dataclass
+class Site:
+    """A station. Its numbers are positions among the inputs."""
+
+    name: str
+    place: str
+    servers: int
+    capacity: int
+    blocking: bool
+
+
+@dataclass
+class Lane:
+    """Its distributions and numbers are positions among the inputs, or `NONE`."""
+
+    station: int
+    job_class: str
+    priority: float
+    place: str
+    arrivals: int = NONE
+    service: int = NONE
+    patience: int = NONE
+    route: int = NONE
+    population: int = NONE
+    targets: tuple[int, ...] = ()
+    """The lanes that `route` leads to, in its order. The way out comes after them."""
+    closed: bool = False
+
+
+class Layout:
+    def __init__(self, network: Network, scope: Scope, inputs: Inputs) -> None:
+        self._network, self._scope, self.inputs = network, scope, inputs
+        self.limits: dict[str, Expr] = {}
+        self._check_names()
+        self.sites = [self._site(name, station) for name, station in network.stations.items()]
+        self._numbers = {name: number for number, name in enumerate(network.stations)}
+        self.lanes: list[Lane] = []
+        self._lane_numbers: dict[tuple[str, str], int] = {}
+        self._leaving: list[Expr] = []
+        for name, station in network.stations.items():
+            for job_class in station.classes if network.classes else [""]:
+                self._lane_number(name, job_class)
+        for lane in self.lanes:  # Routes add lanes as this goes.
+            self._fill(lane)
+        self._check_flows()
+
+    def room(self, setting: Setting) -> tuple[np.ndarray, np.ndarray]:
+        """Each station's servers and capacity."""
+        servers, capacities = self._room_slots
+        limits = np.where(capacities == NONE, 2.0**62, setting.values[capacities])
+        return np.rint(setting.values[servers]).astype(np.int64), np.rint(limits).astype(np.int64)
+
+    @cached_property
+    def _room_slots(self) -> np.ndarray:
+        return np.array([(site.servers, site.capacity) for site in self.sites]).T
+
+    def populations(self, setting: Setting) -> list[int]:
+        return [0 if lane.population == NONE else round(setting.values[lane.population]) for lane in self.lanes]
+
+    def describe_growth(self, present: np.ndarray) -> str:
+        longest = int(np.argmax(present))
+        return f"{self.sites[longest].place}: the queue keeps growing ({present[longest]:,} jobs and counting)"
+
+    def _check_names(self) -> None:
+        classes = self._network.classes
+        for table, names in (("stations", self._network.stations), ("classes", classes)):
+            for name in names:
+                if not name.isidentifier() and (table, name, len(names)) != ("stations", ONLY_STATION, 1):
+                    raise InputError(f"model.{table}: '{name}' must be a name of letters, digits and underscores")
+        for name, station in self._network.stations.items():
+            place = f"model.stations.{name}"
+            if name in classes:
+                raise InputError(f"{place}: a class has the same name; rename one of them")
+            for job_class in station.classes.keys() - classes.keys():
+                raise InputError(
+                    f"{place}.classes: '{job_class}' is not in model.classes.{suggest(job_class, classes)}"
+                )
+            if classes and (station.arrivals is not None or station.population is not None):
+                raise InputError(f"{place}: with classes, arrivals and population belong in {place}.classes.NAME")
+
+    def _site(self, name: str, station: Station) -> Site:
+        place = f"model.stations.{name}" if name else "model"
+        servers = self.inputs.number(station.servers, f"{place}.servers", whole(1, _MOST_SERVERS))
+        capacity = NONE
+        if station.capacity is not None:
+            capacity = self.inputs.number(station.capacity, f"{place}.capacity", whole(1, 10**9))
+        return Site(name, place, servers, capacity, station.blocking)
+
+    def _lane_number(self, name: str, job_class: str) -> int:
+        if (name, job_class) not in self._lane_numbers:
+            self._lane_numbers[name, job_class] = len(self.lanes)
+            with located(f"model.classes.{job_class}.priority"):
+                priority = self._scope.number(self._network.classes[job_class].priority) if job_class else 0.0
+            place = self.sites[self._numbers[name]].place + (f".classes.{job_class}" if job_class else "")
+            self.lanes.append(Lane(self._numbers[name], job_class, priority, place))
+        return self._lane_numbers[name, job_class]
+
+    def _fill(self, lane: Lane) -> None:
+        site = self.sites[lane.station]
+        station = self._network.stations[site.name]
+        own = station.classes.get(lane.job_class, Visit())
+        owners = {key: (own, lane.place) if getattr(own, key) is not None else (station, site.place) for key, _ in own}
+        for key in ("arrivals", "service", "patience"):
+            visit, place = owners[key]
+            if (source := getattr(visit, key)) is not None:
+                setattr(lane, key, self.inputs.distribution(source, f"{place}.{key}"))
+        if lane.service == NONE:
+            raise InputError(f"{lane.place}.service: is required")
+        visit, place = owners["population"]
+        if visit.population is not None:
+            lane.population = self.inputs.number(visit.population, f"{place}.population", whole(0, 10**6), Role.SUPPORT)
+        visit, place = owners["route"]
+        self._leaving.append(self._route(lane, visit, f"{place}.route") if visit.route else Number(1.0))
+
+    def _route(self, lane: Lane, visit: Visit, place: str) -> Expr:
+        """Add the lane's routing law, and return its chance of leaving."""
+        chances, rules = [], []
+        for target, source in (visit.route or {}).items():
+            name, _, job_class = target.partition(":")
+            if name not in self._numbers:
+                raise InputError(f"{place}: unknown station '{name}'.{suggest(name, self._numbers)}")
+            if job_class and job_class not in self._network.classes:
+                raise InputError(f"{place}: unknown class '{job_class}'.{suggest(job_class, self._network.classes)}")
+            lane.targets += (self._lane_number(name, job_class or lane.job_class),)
+            with located(f"{place}.{target}"):
+                chances.append(self._scope.bind(source))
+            rules.append(Rule(chances[-1], CHANCE, f"the chance of '{target}'"))
+        total = apply("+", *chances)
+        leaving = apply("+", 1, apply("neg", total))
+        rules.append(Rule(total, Domain("must be at most 1", -ROUNDING, 1 + ROUNDING), "the sum of the chances"))
+        if total.names and len(chances) > 1:
+            self.limits[f"{place} sums to at most 1"] = apply("neg", leaving)
+        outcomes = [Number(float(target)) for target in (*lane.targets, NONE)]
+        law = Law(draws.DISCRETE, [*chances, leaving, *outcomes], rules, edges=[*chances, leaving])
+        lane.route = self.inputs.distribution(law, place)
+        return leaving
+
+    def reachable(self, starts: Iterable[int]) -> set[int]:
+        """The lanes that jobs can get to from `starts`, those included."""
+        found = set(starts)
+        frontier = list(found)
+        while frontier:
+            fresh = set(self.lanes[frontier.pop()].targets) - found
+            found |= fresh
+            frontier += fresh
+        return found
+
+    def _check_flows(self) -> None:
+        """Jobs must come from somewhere, and a closed population must be neither lost nor added to."""
+        closed = self.reachable(number for number, lane in enumerate(self.lanes) if lane.population != NONE)
+        opened = self.reachable(number for number, lane in enumerate(self.lanes) if lane.arrivals != NONE)
+        if not closed and not opened:
+            raise InputError("model.stations: no station has arrivals or a population, so nothing ever happens")
+        for number in sorted(closed):
+            lane = self.lanes[number]
+            lane.closed = True
+            if number in opened:
+                raise InputError(f"{lane.place}: arrivals from outside mix with a closed population; use two classes")
+            if lane.patience != NONE:
+                raise InputError(f"{lane.place}.patience: jobs of a closed population cannot abandon")
+            nothing = Domain("must be 0 for a closed population", -ROUNDING, ROUNDING)
+            self.inputs.require(Rule(self._leaving[number], nothing, "the chance of leaving"), f"{lane.place}.route")
+            site = self.sites[lane.station]
+            for onward in (self.sites[self.lanes[target].station] for target in lane.targets):
+                if onward is not site and onward.capacity != NONE and not site.blocking:
+                    raise InputError(
+                        f"{site.place}: needs blocking = true, or jobs are lost when '{onward.name}' is full"
+                    )

@@ -1,0 +1,1 @@
+"""Random numbers, distributions with their scores, and the numeric inputs of kernels."""

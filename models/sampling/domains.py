@@ -1,0 +1,46 @@
+"""What a number must satisfy for a model to make sense."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sa_opt.expressions import Expr
+
+ROUNDING = 1e-9
+_HUGE = 1e300
+
+
+class Domain(NamedTuple):
+    wording: str
+    low: float
+    high: float = _HUGE
+    whole: bool = False
+
+
+ANY = Domain("must be a number", -math.inf, math.inf)
+FINITE = Domain("must be a finite number", -_HUGE)
+NOT_NEGATIVE = Domain("must be zero or more", 0.0)
+POSITIVE = Domain("must be above zero", 1 / _HUGE)
+CHANCE = Domain("must be between 0 and 1", -ROUNDING, 1 + ROUNDING)
+
+
+def whole(low: int, high: int) -> Domain:
+    return Domain(f"must be a whole number from {low} to {high:,}", low, high, whole=True)
+
+
+class Rule(NamedTuple):
+    """An expression, its domain, and how to speak of it."""
+
+    node: Expr
+    domain: Domain
+    subject: str
+
+    def complaint(self, value: float) -> str:
+        return f"{self.subject} {self.domain.wording}, but is {value:.6g}".lstrip()
+
+
+def outside(values: np.ndarray, low: np.ndarray, high: np.ndarray, must_be_whole: np.ndarray) -> np.ndarray:
+    """Which values break their domains. NaN breaks all."""
+    with np.errstate(invalid="ignore"):
+        return ~((values >= low) & (values <= high)) | (must_be_whole & (np.abs(values - np.rint(values)) > ROUNDING))

@@ -1,0 +1,199 @@
+"""Each distribution as users write it, turned into the arguments that `draws` takes."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sa_opt.expressions import Expr, Number, apply
+from sa_opt.models.sampling import draws
+from sa_opt.models.sampling.domains import CHANCE, NOT_NEGATIVE, POSITIVE, ROUNDING, Domain, Rule
+
+
+@dataclass(frozen=True)
+class Law:
+    """A distribution whose arguments are expressions."""
+
+    family: int
+    args: Sequence[Expr]
+    rules: Sequence[Rule] = ()
+    support: Sequence[Expr] = ()
+    """What moves the set of possible values, and so has no score."""
+    edges: Sequence[Expr] = ()
+    """What must be positive and finite for the scores to be right."""
+    sample: np.ndarray = field(default_factory=lambda: np.empty(0))
+    warnings: Sequence[str] = ()
+
+    @property
+    def names(self) -> frozenset[str]:
+        return frozenset().union(*(arg.names for arg in self.args))
+
+    @property
+    def score_count(self) -> int:
+        """How many leading arguments have a column of scores."""
+        if self.family == draws.DISCRETE:
+            return len(self.args) // 2
+        return {draws.EXPONENTIAL: 1, draws.UNIFORM: 0, draws.DETERMINISTIC: 0, draws.EMPIRICAL: 0}.get(self.family, 2)
+
+    @property
+    def shape(self) -> Expr:
+        """The argument whose score is slow to compute."""
+        position = {draws.GAMMA: 0, draws.NEGATIVE_BINOMIAL: 1}.get(self.family)
+        return Number(0.0) if position is None else self.args[position]
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether every outcome is a whole number, at any point."""
+        if self.family == draws.EMPIRICAL and np.any(self.sample % 1):
+            return False
+        countable = self.family >= draws.POISSON or self.family == draws.DETERMINISTIC
+        return countable and all(isinstance(node, Number) and node.value % 1 == 0 for node in self.support)
+
+    def mean(self, args: Sequence[float]) -> float:
+        if self.family == draws.EMPIRICAL:
+            return args[0] * float(self.sample.mean())
+        try:
+            return _MEANS[self.family](*args)
+        except OverflowError:
+            return math.inf
+
+
+def _normal_mean(mean: float, sd: float) -> float:
+    cut = mean / sd if sd else math.inf
+    return mean + sd * math.exp(-cut * cut / 2) * math.sqrt(2 / math.pi) / math.erfc(-cut / math.sqrt(2))
+
+
+_MEANS: dict[int, Callable[..., float]] = {
+    draws.EXPONENTIAL: lambda rate, mean: mean,
+    draws.GAMMA: lambda shape, scale: shape * scale,
+    draws.LOGNORMAL: lambda centre, spread: math.exp(centre + spread**2 / 2),
+    draws.WEIBULL: lambda shape, scale: scale * math.gamma(1 + 1 / shape),
+    draws.UNIFORM: lambda low, high: (low + high) / 2,
+    draws.TRIANGULAR: lambda low, mode, high: (low + mode + high) / 3,
+    draws.DETERMINISTIC: lambda value: value,
+    draws.NORMAL: _normal_mean,
+    draws.POISSON: lambda mean, factor: mean * factor,
+    draws.NEGATIVE_BINOMIAL: lambda mean, size, factor: mean * factor,
+    draws.DISCRETE: lambda *args: float(np.dot(args[: len(args) // 2], args[len(args) // 2 :])),
+}
+
+
+def _not_negative(**arguments: Expr) -> list[Rule]:
+    return [Rule(node, NOT_NEGATIVE, name) for name, node in arguments.items()]
+
+
+def _minus(left: Expr | float, right: Expr | float) -> Expr:
+    return apply("+", left, apply("neg", right))
+
+
+def _is_zero(node: Expr) -> bool:
+    return isinstance(node, Number) and node.value == 0
+
+
+def exponential_by_rate(factor: Expr, rate: Expr) -> Law:
+    scaled = apply("/", rate, factor)
+    return Law(draws.EXPONENTIAL, [scaled, apply("/", factor, rate)], _not_negative(rate=rate), edges=[scaled])
+
+
+def exponential_by_mean(factor: Expr, mean: Expr) -> Law:
+    scaled = apply("*", mean, factor)
+    return Law(draws.EXPONENTIAL, [apply("/", 1, scaled), scaled], _not_negative(mean=mean), edges=[scaled])
+
+
+def gamma_by_mean(factor: Expr, mean: Expr, cv: Expr) -> Law:
+    if _is_zero(cv):
+        return deterministic(factor, mean)
+    square = apply("**", cv, 2)
+    scale = apply("*", mean, square, factor)
+    rules = [*_not_negative(mean=mean), Rule(cv, Domain("must be above zero", 1e-100), "cv")]
+    return Law(draws.GAMMA, [apply("/", 1, square), scale], rules, edges=[scale])
+
+
+def gamma_by_shape(factor: Expr, shape: Expr, scale: Expr) -> Law:
+    return _shape_and_scale(draws.GAMMA, factor, shape, scale)
+
+
+def weibull(factor: Expr, shape: Expr, scale: Expr) -> Law:
+    return _shape_and_scale(draws.WEIBULL, factor, shape, scale)
+
+
+def _shape_and_scale(family: int, factor: Expr, shape: Expr, scale: Expr) -> Law:
+    scaled = apply("*", scale, factor)
+    return Law(family, [shape, scaled], [Rule(shape, POSITIVE, "shape"), *_not_negative(scale=scale)], edges=[scaled])
+
+
+def lognormal(factor: Expr, mean: Expr, cv: Expr) -> Law:
+    if _is_zero(cv):
+        return deterministic(factor, mean)
+    variance, scaled = apply("log", apply("+", 1, apply("**", cv, 2))), apply("*", mean, factor)
+    centre = _minus(apply("log", scaled), apply("/", variance, 2))
+    return Law(draws.LOGNORMAL, [centre, apply("sqrt", variance)], _not_negative(mean=mean, cv=cv), edges=[scaled, cv])
+
+
+def uniform(factor: Expr, low: Expr, high: Expr) -> Law:
+    args = [apply("*", factor, end) for end in (low, high)]
+    rules = [*_not_negative(low=low), Rule(_minus(high, low), NOT_NEGATIVE, "high - low")]
+    return Law(draws.UNIFORM, args, rules, support=args)
+
+
+def triangular(factor: Expr, low: Expr, mode: Expr, high: Expr) -> Law:
+    args = [apply("*", factor, corner) for corner in (low, mode, high)]
+    sides = {"mode - low": _minus(mode, low), "high - mode": _minus(high, mode)}
+    return Law(draws.TRIANGULAR, args, _not_negative(low=low, **sides), support=args[::2], edges=[*sides.values()])
+
+
+def deterministic(factor: Expr, value: Expr) -> Law:
+    args = [apply("*", factor, value)]
+    return Law(draws.DETERMINISTIC, args, _not_negative(value=value), support=args)
+
+
+def normal(factor: Expr, mean: Expr, sd: Expr) -> Law:
+    if _is_zero(sd):
+        return deterministic(factor, mean)
+    args = [apply("*", factor, mean), apply("*", factor, sd)]
+    return Law(draws.NORMAL, args, _not_negative(mean=mean, sd=sd), edges=args[1:])
+
+
+def poisson(factor: Expr, mean: Expr) -> Law:
+    return Law(draws.POISSON, [mean, factor], _not_negative(mean=mean), support=[factor], edges=[mean])
+
+
+def negative_binomial(factor: Expr, mean: Expr, cv: Expr) -> Law:
+    if _is_zero(mean):
+        return poisson(factor, mean)
+    dispersion = apply("*", mean, cv, cv)
+    above_poisson = Domain("must be above 1 (for less spread, use poisson or discrete)", 1 + ROUNDING)
+    rules = [*_not_negative(mean=mean, cv=cv), Rule(dispersion, above_poisson, "variance / mean, or mean * cv**2,")]
+    size = apply("/", mean, _minus(dispersion, 1))
+    return Law(draws.NEGATIVE_BINOMIAL, [mean, size, factor], rules, support=[factor])
+
+
+def discrete(factor: Expr, values: Sequence[Expr], probabilities: Sequence[Expr]) -> Law:
+    total = apply("+", *probabilities)
+    rules = [Rule(value, NOT_NEGATIVE, "each value") for value in values]
+    rules += [Rule(chance, CHANCE, "each probability") for chance in probabilities]
+    rules.append(Rule(total, Domain("must be 1", 1 - 1e-6, 1 + 1e-6), "the sum of the probabilities"))
+    chances = [apply("/", chance, total) for chance in probabilities]
+    scaled = [apply("*", factor, value) for value in values]
+    return Law(draws.DISCRETE, [*chances, *scaled], rules, support=scaled, edges=chances)
+
+
+def empirical(factor: Expr, sample: np.ndarray, warnings: Sequence[str]) -> Law:
+    return Law(draws.EMPIRICAL, [factor], support=[factor], sample=sample, warnings=warnings)
+
+
+FORMS: dict[str, dict[tuple[str, ...], Callable[..., Law]]] = {
+    "exponential": {("rate",): exponential_by_rate, ("mean",): exponential_by_mean},
+    "gamma": {("mean", "cv"): gamma_by_mean, ("shape", "scale"): gamma_by_shape},
+    "lognormal": {("mean", "cv"): lognormal},
+    "weibull": {("shape", "scale"): weibull},
+    "uniform": {("low", "high"): uniform},
+    "triangular": {("low", "mode", "high"): triangular},
+    "deterministic": {("value",): deterministic},
+    "normal": {("mean", "sd"): normal},
+    "poisson": {("mean",): poisson},
+    "negative_binomial": {("mean", "cv"): negative_binomial},
+    "discrete": {("values", "probabilities"): discrete},
+}
+"""For each distribution, the ways to give its arguments. Unnamed arguments follow the first."""

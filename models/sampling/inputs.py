@@ -1,0 +1,216 @@
+"""The numbers that a kernel reads, as expressions in the parameters.
+
+Kernels know nothing of the parameters: they score each distribution's own arguments. The chain rule back to the
+parameters is one sparse product here, so a built-in kernel compiles once for all jobs.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sa_opt.errors import InputError, located
+from sa_opt.expressions import Expr, Number, Scope, Source, Vector, evaluate, stepwise_names
+from sa_opt.models.base import BlindScoreError, Point, Role, Simulator
+from sa_opt.models.sampling import draws, tabulation
+from sa_opt.models.sampling.domains import ROUNDING, Domain, Rule, outside
+from sa_opt.models.sampling.draws import LAW, Laws
+from sa_opt.models.sampling.families import Law
+from sa_opt.models.sampling.syntax import read_law
+
+
+def spoken(point: Point, names: frozenset[str]) -> str:
+    """The parameters behind a value, for a message."""
+    shown = [f"{name} = {point[name]:.6g}" for name in sorted(names.intersection(point))[:6]]
+    return f" at {', '.join(shown)}" if shown else ""
+
+
+class Inputs:
+    """Collects a simulator's numbers and distributions while it is bound, then evaluates them at any point."""
+
+    def __init__(self, owner: Simulator, scope: Scope) -> None:
+        self._owner, self._scope = owner, scope
+        self._parameters = frozenset(scope.parameters)
+        self.nodes: list[Expr] = []
+        self.laws: list[Law] = []
+        self.places: list[str] = []
+        self.firsts: list[int] = []
+        self._rules: list[Rule] = []
+
+    def number(self, source: Source, place: str, domain: Domain, role: Role = Role.THRESHOLD) -> int:
+        """Add a number that has no score, and return its position among the values."""
+        with located(place):
+            node = self._scope.bind(source)
+            if domain.whole and (fractional := node.names - self._scope.integers - stepwise_names(node)):
+                raise InputError(f"must be a whole number, so declare '{min(fractional)}' with integer = true")
+        self.require(Rule(node, domain, ""), place)
+        self._owner.mark(node.names, role, place)
+        return self._add(node, place)
+
+    def distribution(self, source: Source | Law, place: str) -> int:
+        """Add a distribution, and return its number."""
+        with located(place):
+            law = source if isinstance(source, Law) else read_law(source, self._scope)
+        for rule in law.rules:
+            self.require(rule, place)
+        for node in law.support:
+            self._owner.mark(node.names, Role.SUPPORT, place)
+        self.firsts.append(len(self.nodes))
+        for node in law.args:
+            self._add(node, place)
+        self._owner.warnings += [f"{place}: {warning}" for warning in law.warnings]
+        self.laws.append(law)
+        self.places.append(place)
+        return len(self.laws) - 1
+
+    def require(self, rule: Rule, place: str) -> None:
+        rule = rule._replace(subject=f"{place}: {rule.subject}".rstrip())
+        if not isinstance(rule.node, Number):
+            self._rules.append(rule)
+        elif _breaks(rule.node.value, rule.domain):
+            raise InputError(rule.complaint(rule.node.value))
+
+    def _add(self, node: Expr, place: str) -> int:
+        self._owner.used |= node.names & self._parameters
+        self._owner.mark(stepwise_names(node), Role.STEPWISE, place)
+        self.nodes.append(node)
+        return len(self.nodes) - 1
+
+    def check_bounds(self, low: Point, high: Point) -> None:
+        for rule in self._rules:
+            if len(rule.node.names) == 1 and (name := min(rule.node.names)) in low:
+                inset = 0 if name in self._scope.integers else 1e-6 * (high[name] - low[name])
+                for end, value in (("low", low[name] + inset), ("high", high[name] - inset)):
+                    if _breaks(found := float(evaluate(rule.node, {name: value})), rule.domain):
+                        raise InputError(f"{rule.complaint(found)} at the {end} bound of '{name}'; narrow its bounds")
+
+    def state_rules(self) -> list[Rule]:
+        """The rules that involve more than parameters, which only a kernel can check."""
+        return [rule for rule in self._rules if not rule.node.names <= self._parameters]
+
+    @cached_property
+    def _checks(self) -> tuple[list[Rule], Vector, np.ndarray, np.ndarray, np.ndarray]:
+        rules = [rule for rule in self._rules if rule.node.names <= self._parameters]
+        low, high, whole = (np.array([rule.domain[field] for rule in rules], dtype=float) for field in (1, 2, 3))
+        return rules, Vector([rule.node for rule in rules], ()), low, high, whole > 0
+
+    @cached_property
+    def _vector(self) -> Vector:
+        fixed = [node if node.names <= self._parameters else Number(np.nan) for node in self.nodes]
+        return Vector(fixed, self._scope.parameters)
+
+    def at(self, point: Point) -> "Setting":
+        rules, checked, *domains = self._checks
+        if rules and (broken := np.flatnonzero(outside(values := checked(point), *domains))).size:
+            rule = rules[broken[0]]
+            raise InputError(rule.complaint(values[broken[0]]) + spoken(point, rule.node.names))
+        args = self._vector(point)
+        rows, tables = self._layout if not self._moving_tables else self._tabulated(args)
+        return Setting(self, dict(point), Laws(rows, args, tables))
+
+    def arguments(self, index: int, values: np.ndarray) -> list[float]:
+        return values[self.firsts[index] : self.firsts[index] + len(self.laws[index].args)].tolist()
+
+    @cached_property
+    def _moving_tables(self) -> bool:
+        return any(law.names and law.family in tabulation.TABULATED for law in self.laws)
+
+    @cached_property
+    def _layout(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._tabulated(np.array([node.value if isinstance(node, Number) else np.nan for node in self.nodes]))
+
+    def _tabulated(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        rows, tables, filled = [], [np.empty(0)], 0
+        for index, law in enumerate(self.laws):
+            count, table = law.score_count if law.family == draws.DISCRETE else len(law.sample), law.sample
+            if law.family in tabulation.TABULATED and law.names <= self._parameters:
+                count, table = tabulation.tabulate(law.family, tuple(self.arguments(index, values)))
+            rows.append((law.family, self.firsts[index], count, filled if table.size else -1, -1, 0))
+            tables.append(table)
+            filled += table.size
+        return np.array(rows, dtype=LAW), np.concatenate(tables)
+
+    @cached_property
+    def scoring(self) -> "Scoring":
+        scorable = self._parameters - set(self._owner.unscored)
+        columns, args, edges = [], [], []
+        for law, place in zip(self.laws, self.places, strict=True):
+            wanted = law.score_count and not law.names.isdisjoint(scorable)
+            columns.append(len(args) if wanted else -1)
+            if wanted:
+                args += law.args[: law.score_count]
+                edges += [(edge, place) for edge in law.edges if edge.names & scorable]
+        shaped = [not law.shape.names.isdisjoint(scorable) for law in self.laws]
+        edges = [(edge, place) for edge, place in edges if edge.names <= self._parameters]
+        names = self._scope.parameters
+        return Scoring(
+            columns, shaped, Vector(args, names), Vector([e for e, _ in edges], names), [p for _, p in edges]
+        )
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """Which arguments are scored: each law's first column, and the expression behind each column."""
+
+    columns: list[int]
+    shaped: list[bool]
+    args: Vector
+    edges: Vector
+    edge_places: list[str]
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A simulator's inputs at one point."""
+
+    inputs: Inputs
+    point: Point
+    laws: Laws
+
+    @property
+    def values(self) -> np.ndarray:
+        return self.laws.args
+
+    def mean(self, index: int) -> float:
+        return self.inputs.laws[index].mean(self.inputs.arguments(index, self.values))
+
+    def for_kernel(self, blocks: int, scored: bool) -> tuple[Laws, np.ndarray]:
+        """The laws, and an empty row of scores for each block."""
+        if not scored:
+            return self.laws, np.zeros((blocks, 0))
+        return self._scored_laws, np.zeros((blocks, len(self.inputs.scoring.args)))
+
+    def chain_rule(self, scores: np.ndarray) -> np.ndarray:
+        """Turn columns for the distributions' arguments into columns for the parameters."""
+        return scores @ self._jacobian
+
+    @cached_property
+    def _scored_laws(self) -> Laws:
+        scoring = self.inputs.scoring
+        edges = scoring.edges(self.point)
+        owners, columns, _ = scoring.edges.pattern
+        position = np.abs(np.array([self.point[name] for name in scoring.edges.variables]))[columns]
+        slopes = np.abs(scoring.edges.slopes(self.point))
+        with np.errstate(invalid="ignore"):
+            clear = (edges[owners] > ROUNDING * slopes * position) & np.isfinite(edges[owners])
+        for row in owners[~clear & (slopes != 0)]:
+            at = spoken(self.point, scoring.edges.nodes[row].names)
+            raise BlindScoreError(f"{scoring.edge_places[row]}: a rate, chance or spread is zero{at}")
+        rows = self.laws.rows.copy()
+        rows["column"], rows["shaped"] = scoring.columns, scoring.shaped
+        return self.laws._replace(rows=rows)
+
+    @cached_property
+    def _jacobian(self) -> Any:
+        args = self.inputs.scoring.args
+        shape = len(args), len(args.variables)
+        if shape[0] * shape[1] <= 1024:
+            return np.nan_to_num(args.jacobian(self.point), posinf=0, neginf=0)
+        return sparse.csr_array((np.nan_to_num(args.slopes(self.point), posinf=0, neginf=0), args.pattern[:2]), shape)
+
+
+def _breaks(value: float, domain: Domain) -> bool:
+    fraction = domain.whole and abs(value - np.rint(value)) > ROUNDING
+    return bool(fraction) or not domain.low <= value <= domain.high

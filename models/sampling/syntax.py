@@ -1,0 +1,94 @@
+"""Read a distribution, such as "gamma(mean=2, cv=0.5) / speed", from an expression."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from sa_opt.errors import InputError, suggest
+from sa_opt.expressions import Call, Expr, Items, Number, Op, Scope, Source, Text, apply, parse
+from sa_opt.expressions.parser import quoted
+from sa_opt.expressions.tree import FUNCTIONS
+from sa_opt.models.sampling import families
+from sa_opt.models.sampling.domains import NOT_NEGATIVE, Rule
+from sa_opt.models.sampling.families import FORMS, Law
+from sa_opt.tables import history
+
+_DISTRIBUTIONS = [*FORMS, "empirical"]
+
+
+def is_random(source: Source) -> bool:
+    return isinstance(source, str) and _draws(parse(source))
+
+
+def read_law(source: Source, scope: Scope) -> Law:
+    """The distribution that `source` describes. A plain number or expression is deterministic."""
+    if not isinstance(source, str) or not is_random(source):
+        return families.deterministic(Number(1.0), scope.bind(source))
+    call, factor = _unscale(parse(source), scope, source)
+    law = _empirical(call, factor, scope) if call.name == "empirical" else _named(call, factor, scope)
+    return replace(law, rules=[*law.rules, Rule(factor, NOT_NEGATIVE, "the multiplier")])
+
+
+def _draws(node: Expr) -> bool:
+    if isinstance(node, Call):
+        return node.name not in FUNCTIONS or any(map(_draws, node.args))
+    return isinstance(node, Op) and any(map(_draws, node.args))
+
+
+def _unscale(node: Expr, scope: Scope, source: str) -> tuple[Call, Expr]:
+    """The one distribution in a product or quotient, and what it is multiplied by."""
+    if isinstance(node, Call) and node.name not in FUNCTIONS:
+        if node.name not in _DISTRIBUTIONS:
+            raise InputError(f"unknown distribution '{node.name}'.{suggest(node.name, _DISTRIBUTIONS)}")
+        return node, Number(1.0)
+    if isinstance(node, Op):
+        random = [position for position, arg in enumerate(node.args) if _draws(arg)]
+        if (node.op == "*" and len(random) == 1) or (node.op == "/" and random == [0]):
+            call, factor = _unscale(node.args[random[0]], scope, source)
+            others = [scope.numeric(arg, source) for position, arg in enumerate(node.args) if position != random[0]]
+            return call, apply(node.op, factor, *others)
+        if node.op == "if" and 0 not in random and isinstance(test := scope.numeric(node.args[0], source), Number):
+            return _unscale(node.args[1 if test.value else 2], scope, source)
+    raise InputError(f"{quoted(source)} must be one distribution, which may be multiplied or divided by a number")
+
+
+def _by_name(call: Call, names: Sequence[str]) -> dict[str, Expr] | None:
+    given = dict(zip(names, call.args, strict=False)) | call.keywords
+    return given if len(given) == len(call.args) + len(call.keywords) else None
+
+
+def _named(call: Call, factor: Expr, scope: Scope) -> Law:
+    forms = FORMS[call.name]
+    for names, build in forms.items():
+        given = _by_name(call, names)
+        if given and set(given) == set(names):
+            read = _list if call.name == "discrete" else Scope.numeric
+            arguments: list[Any] = [read(scope, given[name], call.text) for name in names]
+            if call.name == "discrete" and len(arguments[0]) != len(arguments[1]):
+                raise InputError(f"discrete has {len(arguments[0])} values but {len(arguments[1])} probabilities")
+            return build(factor, *arguments)
+    known = [name for names in forms for name in names]
+    hint = next((f" '{name}' is unknown.{suggest(name, known)}" for name in call.keywords if name not in known), "")
+    wanted = " or ".join(f"({', '.join(names)})" for names in forms)
+    raise InputError(f"{call.name} takes {wanted}, in {quoted(call.text)}.{hint}")
+
+
+def _list(scope: Scope, node: Expr, source: str) -> list[Expr]:
+    if not isinstance(node, Items) or not node.items:
+        raise InputError(f"discrete takes two lists in square brackets, in {quoted(source)}")
+    return [scope.numeric(item, source) for item in node.items]
+
+
+def _empirical(call: Call, factor: Expr, scope: Scope) -> Law:
+    given = _by_name(call, ["path", "column"])
+    if not given or not {"path", "column"} <= set(given):
+        raise InputError(f"empirical takes a path and a column, in {quoted(call.text)}")
+    options: dict[str, Any] = {}
+    for name, node in given.items():
+        bound = scope.resolve(node, call.text)
+        if not isinstance(bound, Number | Text):
+            raise InputError(f"empirical's {name} may use only constants, in {quoted(call.text)}")
+        options[name] = bound.value
+    path, column = options.pop("path"), options.pop("column")
+    found = history(scope.folder / str(path), column if isinstance(column, str) else f"{column:.15g}", **options)
+    return families.empirical(factor, found.values, found.warnings)

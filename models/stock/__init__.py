@@ -1,0 +1,1 @@
+"""Inventories, reviewed once a period: one stock point, or a tree of them."""

@@ -1,0 +1,148 @@
+"""The inventory kernels. Orders on their way sit in a ring, indexed by the period in which they arrive."""
+
+import numpy as np
+
+from sa_opt.models.base import TIME
+from sa_opt.models.jit import inlined, kernel
+from sa_opt.models.sampling import bits
+from sa_opt.models.sampling.draws import Laws, draw
+
+NONE = -1
+ON_HAND, BACKORDERS, LOST, SALES, ORDERS, DEMAND, FILLED, IN_TRANSIT = range(8)
+COUNTERS = 8
+"""Counters for each stock point. They follow the first, which is time."""
+
+_POLICY = "level quantity reorder_point max_order net position"
+STOCK = np.dtype(
+    [(name, np.float64) for name in _POLICY.split()]
+    + [(name, np.int64) for name in ("demand", "lead_law", "lead_time", "lost_sales", "period")]
+)
+"""A single stock point. `net` is the shelf less backorders; `quantity` is 0 under an order-up-to policy."""
+
+_AMOUNTS = "level position shelf owed claims in_transit share"
+STAGE = np.dtype(
+    [(name, np.float64) for name in _AMOUNTS.split()]
+    + [(name, np.int64) for name in ("supplier", "demand", "lead_time", "period")]
+)
+"""`owed` is what its supplier has yet to ship to it; `claims` is what it has yet to ship, or to hand to customers."""
+
+
+@inlined
+def _slack(level: float) -> float:
+    """Rounding must not turn a position that is at a threshold into one beside it."""
+    return 1e-11 * abs(level)
+
+
+@kernel
+def simulate_stock(
+    stocks: np.ndarray, ring: np.ndarray, laws: Laws, seed: int, length: int, counters: np.ndarray, scores: np.ndarray
+) -> int:
+    """Fill a row of `counters` for each block of periods. Returns 0, or a lead time too long for the ring."""
+    stock, wrap = stocks[0], len(ring) - 1
+    net, position, period, lead_time = stock.net, stock.position, stock.period, stock.lead_time
+    level, quantity, max_order, lost_sales = stock.level, stock.quantity, stock.max_order, stock.lost_sales
+    trigger = stock.reorder_point + _slack(stock.reorder_point)
+    if not quantity:
+        trigger = min(trigger, np.nextafter(level - _slack(level), -np.inf))
+    stream = bits.stream(seed, 0)
+    for block in range(len(counters)):
+        block_scores = scores[block]
+        on_hand = backorders = lost = orders = demanded = filled = 0.0
+        for _ in range(length):
+            stream += bits.STRIDE
+            ticket = bits.mix(stream)
+            if quantity:
+                order = (np.floor((trigger - position) / quantity) + 1) * quantity
+            else:
+                order = min(level - position, max_order)
+            order *= position <= trigger
+            if stock.lead_law != NONE and order > 0:
+                lead_time = int(min(draw(laws, stock.lead_law, bits.sibling(ticket), block_scores), 1e15) + 0.5)
+                if lead_time > wrap:
+                    return lead_time
+            position += order
+            orders += order > 0
+            ring[np.uint64((period + lead_time) & wrap)] += order
+            net += ring[np.uint64(period & wrap)]
+            ring[np.uint64(period & wrap)] = 0.0
+            period += 1
+            demand = draw(laws, stock.demand, ticket, block_scores)
+            served = min(demand, max(net, 0.0))
+            taken = served if lost_sales else demand
+            net -= taken
+            position -= taken
+            on_hand += max(net, 0.0)
+            backorders += max(-net, 0.0)
+            lost += demand - taken
+            demanded += demand
+            filled += served
+        counters[block, TIME], row = length, counters[block, 1:]
+        row[ON_HAND], row[BACKORDERS], row[LOST], row[SALES] = on_hand, backorders, lost, demanded - lost
+        row[ORDERS], row[DEMAND], row[FILLED] = orders, demanded, filled
+    stock.net, stock.position, stock.period = net, position, period
+    return 0
+
+
+@inlined
+def _order(stages: np.ndarray, row: np.ndarray) -> None:
+    for number in range(len(stages)):
+        stage = stages[number]
+        if stage.position < stage.level - _slack(stage.level):
+            order, stage.position = stage.level - stage.position, stage.level
+            stage.owed += order
+            row[number * COUNTERS + ORDERS] += 1
+            if stage.supplier != NONE:
+                stages[stage.supplier].claims += order
+
+
+@inlined
+def _ship(stages: np.ndarray, rings: np.ndarray, period: int) -> None:
+    """Suppliers come first in `stages`. One that is short gives each claim the same share."""
+    wrap = rings.shape[1] - 1
+    for number in range(len(stages)):
+        stage = stages[number]
+        shipped = stage.owed * (1.0 if stage.supplier == NONE else stages[stage.supplier].share)
+        stage.owed -= shipped
+        rings[number, (period + stage.lead_time) & wrap] += shipped
+        received, rings[number, period & wrap] = rings[number, period & wrap], 0.0
+        stage.in_transit += shipped - received
+        stage.shelf += received
+        handed = min(stage.shelf, stage.claims)
+        stage.share = handed / stage.claims if stage.claims > 0 else 1.0
+        stage.shelf -= handed
+        stage.claims -= handed
+
+
+@inlined
+def _sell(stages: np.ndarray, number: int, demand: float, row: np.ndarray) -> None:
+    stage = stages[number]
+    served = min(demand, stage.shelf)
+    stage.shelf -= served
+    stage.claims += demand - served
+    row[number * COUNTERS + DEMAND] += demand
+    row[number * COUNTERS + FILLED] += served
+    while number != NONE:
+        stages[number].position -= demand
+        number = stages[number].supplier
+
+
+@kernel
+def simulate_stages(
+    stages: np.ndarray, rings: np.ndarray, laws: Laws, seed: int, length: int, counters: np.ndarray, scores: np.ndarray
+) -> None:
+    """Fill a row of `counters` for each block of periods."""
+    stream = bits.stream(seed, 0)
+    for block in range(len(counters)):
+        counters[block, TIME], row = length, counters[block, 1:]
+        for _ in range(length):
+            _order(stages, row)
+            _ship(stages, rings, stages[0].period)
+            stages[0].period += 1
+            for number in range(len(stages)):
+                stage = stages[number]
+                if stage.demand != NONE:
+                    stream += bits.STRIDE
+                    _sell(stages, number, draw(laws, stage.demand, bits.mix(stream), scores[block]), row)
+                row[number * COUNTERS + ON_HAND] += stage.shelf
+                row[number * COUNTERS + BACKORDERS] += stage.claims
+                row[number * COUNTERS + IN_TRANSIT] += stage.in_transit

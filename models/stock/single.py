@@ -1,0 +1,133 @@
+"""One stock point, bound to its constants."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sa_opt.errors import InputError
+from sa_opt.expressions import Name, Scope
+from sa_opt.models.base import Blocks, Point, Ratio, Role, Simulator
+from sa_opt.models.sampling.domains import FINITE, NOT_NEGATIVE, POSITIVE
+from sa_opt.models.sampling.inputs import Inputs, Setting
+from sa_opt.models.sampling.syntax import is_random
+from sa_opt.models.stock import periods as p
+from sa_opt.models.stock.pipeline import LEAD_TIME, widened
+from sa_opt.models.stock.spec import Inventory
+
+_METRICS = {
+    "on_hand": Ratio(1 + p.ON_HAND),
+    "backorders": Ratio(1 + p.BACKORDERS),
+    "lost": Ratio(1 + p.LOST),
+    "sales": Ratio(1 + p.SALES),
+    "orders": Ratio(1 + p.ORDERS),
+    "fill_rate": Ratio(1 + p.FILLED, 1 + p.DEMAND, if_empty=1.0, is_share=True),
+}
+_POLICY = {"order_up_to": FINITE, "order_quantity": POSITIVE, "reorder_point": FINITE, "max_order": NOT_NEGATIVE}
+
+
+class State(NamedTuple):
+    top: float
+    """The highest position of the policy last used."""
+    net: float
+    position: float
+    period: int
+    ring: np.ndarray
+
+
+class InventorySimulator(Simulator):
+    cost = 8.0
+    stable_below_full_load = True
+
+    def __init__(self, model: Inventory, scope: Scope) -> None:
+        super().__init__(scope)
+        self.inputs = inputs = Inputs(self, scope)
+        self._lost_sales = model.lost_sales
+        self._demand = inputs.distribution(model.demand, "model.demand")
+        self._slots = {
+            key: inputs.number(source, f"model.{key}", domain)
+            for key, domain in _POLICY.items()
+            if (source := getattr(model, key)) is not None
+        }
+        if inputs.laws[self._demand].is_whole and model.reorder_point is not None:
+            for key, slot in self._slots.items():  # The position then takes few values, so the cost moves in steps.
+                node = inputs.nodes[slot]
+                self.mark(node.names, Role.WHOLE if isinstance(node, Name) else Role.STEPWISE, f"model.{key}")
+        self._lead_law = p.NONE
+        if is_random(model.lead_time):
+            self._lead_law = inputs.distribution(model.lead_time, "model.lead_time")
+        else:
+            self._slots["lead_time"] = inputs.number(model.lead_time, "model.lead_time", LEAD_TIME)
+
+    @property
+    def width(self) -> int:
+        return 1 + p.COUNTERS
+
+    def standard_metrics(self) -> Mapping[str, Ratio]:
+        return _METRICS
+
+    def sizes(self) -> Sequence[Sequence[int]]:
+        return [[1 + p.ON_HAND], [1 + p.BACKORDERS]]
+
+    def check_bounds(self, low: Point, high: Point) -> None:
+        self.inputs.check_bounds(low, high)
+
+    def configure(self, point: Point) -> Setting:
+        setting = self.inputs.at(point)
+        if not setting.mean(self._demand) < 1e100:
+            raise InputError("model.demand: its mean is infinite")
+        return setting
+
+    def _read(self, setting: Setting, key: str, default: float) -> float:
+        return float(setting.values[self._slots[key]]) if key in self._slots else default
+
+    def _top(self, setting: Setting) -> float:
+        if "order_up_to" in self._slots:
+            return self._read(setting, "order_up_to", 0)
+        return self._read(setting, "reorder_point", 0) + self._read(setting, "order_quantity", 0)
+
+    def loads(self, setting: Setting) -> Mapping[str, float]:
+        if self._lost_sales or "max_order" not in self._slots:
+            return {}
+        return {"model.max_order": setting.mean(self._demand) / max(self._read(setting, "max_order", 0), 1e-300)}
+
+    def lag(self, setting: Setting) -> float:
+        """The lead time, and a part of the time between orders."""
+        lead_time = self._read(setting, "lead_time", 0) if self._lead_law == p.NONE else setting.mean(self._lead_law)
+        lot, demand = self._top(setting) - self._read(setting, "reorder_point", math.inf), setting.mean(self._demand)
+        return lead_time + (lot / demand / 2 if lot > 0 and demand else 0)
+
+    def describe_growth(self, setting: Setting, state: State) -> str:
+        return f"model: the backorders keep growing ({-state.net:,.0f} and counting)"
+
+    def start(self, setting: Setting) -> State:
+        top = self._top(setting)
+        stock = max(top, 0.0) if self._lost_sales else top
+        return State(top, stock, stock, 0, np.zeros(1))
+
+    def run(
+        self, setting: Setting, state: State, seed: int, blocks: int, length: int, scored: bool
+    ) -> tuple[Blocks, State]:
+        top, lead_time = self._top(setting), round(self._read(setting, "lead_time", 0))
+        shift = top - state.top  # Moving the stock with the policy leaves the chain close to its new steady state.
+        shift = max(shift, -state.net) if self._lost_sales else shift
+        policy = (
+            top,
+            self._read(setting, "order_quantity", 0),
+            self._read(setting, "reorder_point", top),
+            self._read(setting, "max_order", math.inf),
+        )
+        first = (state.net + shift, state.position + shift, self._demand, self._lead_law, lead_time, self._lost_sales)
+        longest = lead_time
+        while longest <= LEAD_TIME.high:
+            stock, ring = (
+                np.array([(*policy, *first, state.period)], p.STOCK),
+                widened(state.ring, state.period, longest),
+            )
+            laws, scores = setting.for_kernel(blocks, scored)
+            rows = np.zeros((blocks, self.width))
+            if not (longest := 2 * p.simulate_stock(stock, ring, laws, seed, length, rows, scores)):
+                end = State(top, float(stock["net"][0]), float(stock["position"][0]), int(stock["period"][0]), ring)
+                return Blocks(rows, setting.chain_rule(scores) if scored else scores), end
+        raise InputError(f"model.lead_time: drew {longest // 2:,} periods; the limit is {LEAD_TIME.high // 2:,}")

@@ -1,0 +1,81 @@
+"""The options that commands share, and how their values are read."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+class Count(click.ParamType):
+    """A whole number, which may be written 1e6 or 1_000_000."""
+
+    name = "N"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        try:
+            number = float(value)
+            return int(number) if number == int(number) else self.fail(f"{value!r} is not a whole number", param, ctx)
+        except (ValueError, OverflowError):
+            self.fail(f"{value!r} is not a whole number", param, ctx)
+
+
+def _pairs(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+    for text in given:
+        if "=" not in text:
+            raise click.BadParameter(f"write NAME=VALUE, not {text!r}", context, option)
+    return {name.strip(): value.strip() for name, _, value in (text.partition("=") for text in given)}
+
+
+def _all_of(*decorators: Decorator) -> Decorator:
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+class SpreadingCommand(click.Command):
+    """Lets one `--at` or `--set` take several values: `--at price=5 mu=1`."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        spread: list[str] = []
+        option = ""
+        for arg in args:
+            if option and spread[-1] != option and arg.partition("=")[0].isidentifier() and "=" in arg:
+                spread.append(option)
+            elif arg.startswith("-"):
+                option = arg if arg in ("--at", "--set") else ""
+            spread.append(arg)
+        return super().parse_args(ctx, spread)
+
+
+shared = _all_of(
+    click.option(
+        "--set", "constants", metavar="NAME=VALUE", multiple=True, callback=_pairs, help="Replace a constant."
+    ),
+    click.option("--seed", type=int, metavar="N", default=0, show_default=True, help="Seed of the random numbers."),
+    click.option("--jobs", "n_jobs", type=int, metavar="N", help="Number of workers.  [default: all cores]"),
+    click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables."),
+)
+estimator = click.option(
+    "--estimator",
+    metavar="NAME",
+    default="auto",
+    show_default=True,
+    help="auto, cv, y-star, residual, finite-difference, naive or y.",
+)
+search = _all_of(
+    estimator,
+    click.option("--optimizer", metavar="NAME", default="polyak", show_default=True, help="polyak or robbins-monro."),
+    click.option(
+        "--tolerance", type=float, metavar="SHARE", help="How near the best objective to get.  [default: 0.0005]"
+    ),
+    click.option("--max-steps", type=Count(), help="Most events or periods to simulate.  [default: a minute's worth]"),
+)
+point = _all_of(
+    click.option("--at", metavar="NAME=VALUE ...", multiple=True, callback=_pairs, help="The parameters' values."),
+    click.option("--steps", type=Count(), help="Events or periods to simulate.  [default: by the mixing time]"),
+)

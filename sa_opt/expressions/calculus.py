@@ -1,0 +1,75 @@
+"""Symbolic derivatives.
+
+One pass gives every partial derivative, so a cost with thousands of terms and parameters takes linear time.
+SymPy would need a pass for each parameter, and longer to import than a small job takes to solve.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Set
+
+from sa_opt.expressions.tree import COMPARISONS, Expr, Name, Number, Op, apply, is_number
+
+
+def partials(node: Expr, names: Set[str]) -> dict[str, Expr]:
+    """The derivative in each of `names` that `node` depends on. A comparison counts as constant."""
+    if node.names.isdisjoint(names):
+        return {}
+    if isinstance(node, Name):
+        return {node.name: Number(1.0)}
+    assert isinstance(node, Op)
+    if node.op in COMPARISONS or node.op == "not":
+        return {}
+    if node.op in ("if", "and", "or", "min", "max"):
+        test, then, otherwise = _as_choice(node)
+        first, second = partials(then, names), partials(otherwise, names)
+        return {name: apply("if", test, first.get(name, 0), second.get(name, 0)) for name in first | second}
+    terms = defaultdict(list)
+    for position, arg in enumerate(node.args):
+        if inner := partials(arg, names):
+            outer = _SLOPES[node.op](node, position)
+            for name, slope in inner.items():
+                terms[name].append(apply("*", outer, slope))
+    sums = {name: apply("+", *parts) for name, parts in terms.items()}
+    return {name: total for name, total in sums.items() if not is_number(total, 0)}
+
+
+def stepwise_names(node: Expr) -> frozenset[str]:
+    """The names that `node` tests, and so can jump with."""
+    if not isinstance(node, Op):
+        return frozenset()
+    if node.op in COMPARISONS or node.op == "not":
+        return node.names
+    tested = {"if": node.args[:1], "and": node.args[:-1], "or": node.args[:-1]}.get(node.op, ())
+    return frozenset().union(*(arg.names for arg in tested), *map(stepwise_names, node.args))
+
+
+def _as_choice(node: Op) -> tuple[Expr, Expr, Expr]:
+    """A test and two branches with the same value as `node`. Halving the arguments keeps the recursion shallow."""
+    if node.op == "if":
+        return node.args[0], node.args[1], node.args[2]
+    half = len(node.args) // 2
+    left, right = (part[0] if len(part) == 1 else Op(node.op, part) for part in (node.args[:half], node.args[half:]))
+    if node.op in ("and", "or"):
+        return (left, right, left) if node.op == "and" else (left, left, right)
+    return apply("<=" if node.op == "min" else ">=", left, right), left, right
+
+
+def _power_slope(node: Op, position: int) -> Expr:
+    base, exponent = node.args
+    if position == 0:
+        return apply("*", exponent, apply("**", base, apply("+", exponent, -1)))
+    return apply("if", apply("==", base, 0), 0, apply("*", node, apply("log", base)))
+
+
+_SLOPES: dict[str, Callable[[Op, int], Expr | float]] = {
+    "+": lambda node, position: 1,
+    "neg": lambda node, position: -1,
+    "*": lambda node, position: apply("*", *node.args[:position], *node.args[position + 1 :]),
+    "/": lambda node, position: apply("/", apply("neg", node) if position else 1, node.args[1]),
+    "**": _power_slope,
+    "exp": lambda node, position: node,
+    "log": lambda node, position: apply("/", 1, node.args[0]),
+    "sqrt": lambda node, position: apply("/", 0.5, node),
+    "abs": lambda node, position: apply("if", apply("<", node.args[0], 0), -1, 1),
+    "sigmoid": lambda node, position: apply("*", node, apply("+", 1, apply("neg", node))),
+}

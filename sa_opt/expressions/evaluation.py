@@ -1,0 +1,68 @@
+"""The values of bound expressions, at one point or at arrays of points."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sa_opt.expressions.calculus import partials
+from sa_opt.expressions.tree import OPERATIONS, Expr, Name, Number, Op
+
+
+def evaluate_all(nodes: Iterable[Expr], values: Mapping[str, Any]) -> list[Any]:
+    """Evaluate several expressions, each shared part once. What is undefined comes out as NaN or infinite."""
+    done: dict[int, Any] = {}
+
+    def value_of(node: Expr) -> Any:
+        if isinstance(node, Number):
+            return node.value
+        if isinstance(node, Name):
+            return values[node.name]
+        if id(node) not in done:
+            assert isinstance(node, Op)
+            done[id(node)] = OPERATIONS[node.op](*map(value_of, node.args))
+        return done[id(node)]
+
+    with np.errstate(all="ignore"):
+        return [value_of(node) for node in nodes]
+
+
+def evaluate(node: Expr, values: Mapping[str, Any]) -> Any:
+    return evaluate_all([node], values)[0]
+
+
+class Vector:
+    """Many expressions in the same variables, most of them usually constant, with their sparse Jacobian."""
+
+    def __init__(self, nodes: Sequence[Expr], variables: Sequence[str]) -> None:
+        self.nodes, self.variables = list(nodes), list(variables)
+        self._constant = np.array([node.value if isinstance(node, Number) else np.nan for node in nodes])
+        self._moving = [row for row, node in enumerate(nodes) if not isinstance(node, Number)]
+
+    def __len__(self) -> int:
+        return len(self.nodes)
+
+    def __call__(self, values: Mapping[str, float]) -> np.ndarray:
+        result = self._constant.copy()
+        if self._moving:
+            result[self._moving] = evaluate_all([self.nodes[row] for row in self._moving], values)
+        return result
+
+    @cached_property
+    def pattern(self) -> tuple[np.ndarray, np.ndarray, list[Expr]]:
+        """The Jacobian's entries: rows, columns and expressions."""
+        column_of = {name: column for column, name in enumerate(self.variables)}
+        wanted = frozenset(column_of)
+        entries = [(row, *entry) for row in self._moving for entry in partials(self.nodes[row], wanted).items()]
+        rows = np.array([row for row, _, _ in entries], dtype=int)
+        return rows, np.array([column_of[name] for _, name, _ in entries], dtype=int), [e for _, _, e in entries]
+
+    def slopes(self, values: Mapping[str, float]) -> np.ndarray:
+        """The values of the entries in `pattern`."""
+        return np.array(evaluate_all(self.pattern[2], values), dtype=float)
+
+    def jacobian(self, values: Mapping[str, float]) -> np.ndarray:
+        dense = np.zeros((len(self.nodes), len(self.variables)))
+        dense[self.pattern[:2]] = self.slopes(values)
+        return dense

@@ -1,0 +1,133 @@
+"""The nodes of an expression, and what each operation means."""
+
+import functools
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(eq=False)
+class Expr:
+    """A node. `names` are the variables below it; `size` and `depth` count a shared node at each use."""
+
+    names: frozenset[str] = field(default=frozenset(), init=False, repr=False)
+    size: int = field(default=1, init=False, repr=False)
+    depth: int = field(default=1, init=False, repr=False)
+
+    def _adopt(self, children: "tuple[Expr, ...]") -> None:
+        self.names = frozenset().union(*(child.names for child in children))
+        self.size = 1 + sum(child.size for child in children)
+        self.depth = 1 + max((child.depth for child in children), default=0)
+
+
+@dataclass(eq=False)
+class Number(Expr):
+    value: float
+
+
+@dataclass(eq=False)
+class Text(Expr):
+    value: str
+
+
+@dataclass(eq=False)
+class Name(Expr):
+    name: str
+
+    def __post_init__(self) -> None:
+        self.names = frozenset([self.name])
+
+
+@dataclass(eq=False)
+class Op(Expr):
+    """An entry of `OPERATIONS` applied to its arguments. Sums and products take any number, so trees stay shallow."""
+
+    op: str
+    args: tuple[Expr, ...]
+
+    def __post_init__(self) -> None:
+        self._adopt(self.args)
+
+
+@dataclass(eq=False)
+class Items(Expr):
+    """A list in square brackets."""
+
+    items: tuple[Expr, ...]
+
+    def __post_init__(self) -> None:
+        self._adopt(self.items)
+
+
+@dataclass(eq=False)
+class Call(Expr):
+    """A call of a function, a distribution or a metric; `text` is the call as it was typed."""
+
+    name: str
+    args: tuple[Expr, ...]
+    keywords: dict[str, Expr]
+    text: str
+
+    def __post_init__(self) -> None:
+        self._adopt((*self.args, *self.keywords.values()))
+
+
+def _fold(combine: Callable[[Any, Any], Any]) -> Callable[..., Any]:
+    return lambda *values: functools.reduce(combine, values)
+
+
+def _test(compare: Callable[[Any, Any], Any]) -> Callable[..., Any]:
+    return lambda left, right: compare(left, right) * 1.0
+
+
+COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+COMPARISONS |= {"==": operator.eq, "!=": operator.ne}
+
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "min": _fold(np.minimum),
+    "max": _fold(np.maximum),
+    "sigmoid": lambda x: 1 / (1 + np.exp(-x)),
+}
+
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "+": _fold(operator.add),
+    "*": _fold(operator.mul),
+    "/": np.divide,
+    "**": np.float_power,
+    "neg": operator.neg,
+    "not": lambda x: (x == 0) * 1.0,
+    "and": _fold(lambda left, right: np.where(left != 0, right, left)),
+    "or": _fold(lambda left, right: np.where(left != 0, left, right)),
+    "if": lambda test, then, otherwise: np.where(test != 0, then, otherwise),
+    **{symbol: _test(compare) for symbol, compare in COMPARISONS.items()},
+    **FUNCTIONS,
+}
+
+
+def is_number(node: Expr, value: float) -> bool:
+    return isinstance(node, Number) and node.value == value
+
+
+def apply(op: str, *operands: Expr | float) -> Expr:
+    """Build an operation, working out what is constant and dropping what has no effect."""
+    args = [node if isinstance(node, Expr) else Number(float(node)) for node in operands]
+    numbers = [node.value for node in args if isinstance(node, Number)]
+    if len(numbers) == len(args):
+        with np.errstate(all="ignore"):
+            return Number(float(OPERATIONS[op](*numbers)))
+    if op == "if" and isinstance(args[0], Number):
+        return args[1] if args[0].value else args[2]
+    if op in ("+", "*"):
+        args = [node for node in args if not is_number(node, float(op == "*"))]
+        if len(args) == 1:
+            return args[0]
+    if op in ("/", "**") and is_number(args[1], 1):
+        return args[0]
+    return Op(op, tuple(args))

@@ -1,0 +1,112 @@
+"""The objective and the constraints, as functions of the parameters and of the long-run rates of a few totals."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sa_opt.errors import InputError, located
+from sa_opt.expressions import Call, Expr, Name, Op, Scope, Source, apply, evaluate_all, parse, partials
+from sa_opt.expressions.parser import quoted
+from sa_opt.models.base import Ratio, Simulator
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """`excess` must not be positive; for an equation it must be zero."""
+
+    text: str
+    excess: Expr
+    sides: tuple[Expr, Expr]
+    relation: str = "<="
+    of_shares: bool = False
+    """Whether it limits a share, whose events may be too rare for a short run to see."""
+
+
+class Goals:
+    """Function 0 is the objective, turned so that less is better. The rest are the excesses of `simulated`.
+
+    In their expressions, the name "#k" stands for the rate of `totals[k]`.
+    """
+
+    def __init__(
+        self, objective: Source, maximize: bool, constraints: Sequence[str], simulator: Simulator, scope: Scope
+    ) -> None:
+        self._simulator, self._scope = simulator, scope
+        self._numbers: dict[Hashable, int] = {}
+        self._shares_named = 0
+        self.named: dict[str, Ratio] = {}
+        """The metrics that the job mentions."""
+        self.sign = -1.0 if maximize else 1.0
+        with_metrics = replace(scope, metrics=self._metric, metric_names=simulator.metric_names)
+        with located("maximize" if maximize else "minimize"):
+            cost = apply("*", self.sign, with_metrics.bind(objective))
+        self.constraints = []
+        for number, text in enumerate(constraints, start=1):
+            with located(f"subject_to[{number}]"):
+                self.constraints.append(self._constraint(text, with_metrics))
+        self.totals = list(self._numbers)
+        self._rate_names = [f"#{number}" for number in range(len(self.totals))]
+        self.simulated = [c for c in self.constraints if not c.excess.names.issubset(scope.parameters)]
+        self.exact = [c for c in self.constraints if c.excess.names.issubset(scope.parameters)]
+        self.functions = [cost, *(constraint.excess for constraint in self.simulated)]
+
+    def _metric(self, node: Name | Call) -> Expr | None:
+        if isinstance(node, Call) and node.text in self.named:
+            ratio: Ratio | None = self.named[node.text]
+        else:
+            ratio = self._simulator.metric(node, self._scope)
+        if ratio is None:
+            return None
+        if isinstance(node, Name) and node.name in self._scope.known:
+            raise InputError(f"'{node.name}' is both a metric and a constant or parameter; rename yours")
+        self.named[node.text if isinstance(node, Call) else node.name] = ratio
+        self._shares_named += ratio.is_share
+        if ratio.denominator is None:
+            return self._rate(ratio.numerator)
+        above, below = self._rate(ratio.numerator), self._rate(ratio.denominator)
+        return apply("if", below, apply("/", above, below), ratio.if_empty)
+
+    def _rate(self, total: Hashable) -> Name:
+        return Name(f"#{self._numbers.setdefault(total, len(self._numbers))}")
+
+    def _constraint(self, text: str, scope: Scope) -> Constraint:
+        tree, shares = parse(text), self._shares_named
+        if not isinstance(tree, Op) or tree.op not in ("<=", ">=", "=="):
+            raise InputError(f"{quoted(text)} must be one comparison with <=, >= or ==")
+        left, right = (scope.numeric(side, text) for side in tree.args)
+        excess = apply("+", right, apply("neg", left)) if tree.op == ">=" else apply("+", left, apply("neg", right))
+        return Constraint(text, excess, (left, right), tree.op, self._shares_named > shares)
+
+    def evaluate(self, nodes: Sequence[Expr], rates: np.ndarray, point: Mapping[str, Any]) -> np.ndarray:
+        """The last axis of `rates` runs over the totals; in the result it runs over `nodes`."""
+        result = np.empty((*rates.shape[:-1], len(nodes)))
+        values = {**point, **{name: rates[..., number] for number, name in enumerate(self._rate_names)}}
+        for number, value in enumerate(evaluate_all(nodes, values)):
+            result[..., number] = value
+        return result
+
+    def values(self, rates: np.ndarray, point: Mapping[str, Any]) -> np.ndarray:
+        return self.evaluate(self.functions, rates, point)
+
+    @cached_property
+    def _partials(self) -> tuple[list[int], list[int], list[Expr]]:
+        columns = {name: column for column, name in enumerate([*self._rate_names, *self._scope.parameters])}
+        wanted = frozenset(columns)
+        found = [(row, *entry) for row, node in enumerate(self.functions) for entry in partials(node, wanted).items()]
+        return [row for row, _, _ in found], [columns[name] for _, name, _ in found], [node for *_, node in found]
+
+    def slopes(self, rates: np.ndarray, point: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
+        """Partial derivatives in the rates (… × functions × totals) and the parameters (… × functions × parameters)."""
+        rows, columns, nodes = self._partials
+        both = np.zeros((*rates.shape[:-1], len(self.functions), len(self.totals) + len(self._scope.parameters)))
+        both[..., rows, columns] = self.evaluate(nodes, rates, point)
+        return both[..., : len(self.totals)], both[..., len(self.totals) :]
+
+    def scale(self, rates: np.ndarray, point: Mapping[str, float]) -> float:
+        """What tolerances are relative to: the objective's size or, where terms cancel, a twentieth of theirs."""
+        shifts = np.eye(len(rates)) if len(rates) <= 50 else np.ones((1, len(rates)))
+        costs = self.evaluate(self.functions[:1], rates * np.vstack([0 * rates, 0.1 * shifts]) + rates, point)[:, 0]
+        return float(np.fmax(abs(costs[0]), np.nansum(np.abs(costs[1:] - costs[0])) / 2)) or 1.0

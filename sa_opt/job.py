@@ -1,0 +1,85 @@
+"""A job as it is written down, in a TOML file or in Python."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, PlainValidator, model_validator
+
+from sa_opt.errors import InputError, suggest
+from sa_opt.models.base import Model
+from sa_opt.models.custom.spec import CTMC, FiniteChain
+from sa_opt.models.queueing.spec import Network, Queue
+from sa_opt.models.stock.spec import Inventory, SupplyChain
+from sa_opt.schema import Formula, KeyedError, Spec, number_or_text
+from sa_opt.tables import read_text
+
+KINDS: dict[str, type[Model]] = {
+    kind.model_fields["kind"].default: kind for kind in (Queue, Network, Inventory, SupplyChain, CTMC, FiniteChain)
+}
+"""The models that a job file can name."""
+
+_MOST_BYTES = 50_000_000
+
+
+class Parameter(Spec):
+    """Something to tune, between two bounds."""
+
+    low: Formula = Field(description="The lowest value allowed.")
+    high: Formula = Field(description="The highest value allowed.")
+    start: Formula | None = Field(None, description="Where the search begins, and what the result is compared with.")
+    integer: bool = Field(False, description="Only whole numbers are allowed.")
+
+    def __init__(self, /, *bounds: str | float, **fields: Any) -> None:
+        """`Parameter(1, 5)` is short for `Parameter(low=1, high=5)`."""
+        if len(bounds) > 2:
+            raise InputError("Parameter takes two bounds; give start= and integer= by name")
+        super().__init__(**dict(zip(("low", "high"), bounds, strict=False)) | fields)
+
+
+def _model(value: Any) -> Model:
+    if isinstance(value, Model):
+        return value
+    if not isinstance(value, dict):
+        raise ValueError("must be a table with a kind, or a model such as sa_opt.Queue(...)")
+    kind = value.get("kind")
+    if not isinstance(kind, str) or kind not in KINDS:
+        cause = "is required." if kind is None else f"unknown kind '{kind}'."
+        raise KeyedError("kind", cause + suggest(str(kind or ""), KINDS))
+    return KINDS[kind](**value)
+
+
+def _constant(value: Any) -> str | float:
+    return int(value) if isinstance(value, bool) else number_or_text(value)
+
+
+class Job(Spec):
+    minimize: Formula | None = Field(None, description="The cost, in metrics, parameters and constants.")
+    maximize: Formula | None = Field(None, description="Instead of minimize: the gain.")
+    subject_to: list[str] = Field([], description="Comparisons that the answer must satisfy.")
+    constants: dict[str, Annotated[str | float, PlainValidator(_constant)]] = Field({}, description="Named values.")
+    parameters: dict[str, Parameter] = Field({}, description="What is tuned.")
+    model: Annotated[Model, PlainValidator(_model)] = Field(description="The system.")
+
+    @model_validator(mode="after")
+    def _one_objective(self) -> Self:
+        if (self.minimize is None) == (self.maximize is None):
+            raise KeyedError("minimize", "give either minimize or maximize (in a file, above the first [table])")
+        return self
+
+
+def read_job(path: Path) -> dict[str, Any]:
+    """The keys of a job file. Its faults are named without the path, except those of reading it."""
+    if path.is_file() and path.stat().st_size > _MOST_BYTES:
+        raise InputError(f"{path}: is larger than the limit of {_MOST_BYTES // 10**6} MB for a job file")
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: is not valid TOML: its brackets are nested too deeply") from None
+    except ValueError as error:
+        number = re.search(r"line (\d+)", str(error))
+        lines = text.split("\n")[int(number[1]) - 1 :] if number else []
+        line = f": {lines[0].strip()[:80]}" if lines else ""
+        raise InputError(f"{path}: is not valid TOML: {error}{line}") from None

@@ -1,0 +1,117 @@
+"""What all optimizers share: their settings, and their use on a plain gradient function."""
+
+import math
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sa_opt import arguments
+from sa_opt.errors import InputError
+from sa_opt.measurement import OutOfEffort
+from sa_opt.optimizers.descent import Descent
+from sa_opt.optimizers.function import FunctionOracle
+from sa_opt.optimizers.protocol import Oracle
+from sa_opt.optimizers.schedule import Gains, ScheduledDescent
+from sa_opt.optimizers.space import Space
+from sa_opt.optimizers.verdict import Verdict
+
+
+@dataclass(frozen=True)
+class Solution:
+    """What an optimizer found on a gradient function. `low` and `high` are 95% intervals for the best point."""
+
+    x: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    status: str
+    calls: int
+    history: list[tuple[int, np.ndarray]]
+    """The calls made, and the answer at that time."""
+
+
+@dataclass(frozen=True)
+class Optimizer(ABC):
+    """By default the gains are automatic.
+
+    `gain` replaces them with a number, or a function of the iteration 1, 2, ..., in the parameters' own units.
+    With it, `iterations` fixes the length of the run.
+    """
+
+    gain: Gains | float | None = None
+    iterations: int | None = None
+    name: ClassVar[str] = "custom"
+
+    def __post_init__(self) -> None:
+        if not (self.gain is None or callable(self.gain) or (isinstance(self.gain, numbers.Real) and self.gain > 0)):
+            raise InputError(f"gain must be a positive number or a function of the iteration, not {self.gain!r:.60}")
+        if self.iterations is not None:
+            object.__setattr__(self, "iterations", arguments.whole("iterations", self.iterations, 1))
+            if self.gain is None:
+                raise InputError("iterations goes with a gain schedule; automatic gains stop by the tolerance")
+
+    @abstractmethod
+    def automatic_gain(self, share: float) -> float:
+        """The gain for a measurement that has this share of all the effort since the search settled."""
+
+    @abstractmethod
+    def answer(self, iterates: np.ndarray, efforts: np.ndarray) -> np.ndarray:
+        """The answer, from the settled iterates (a row each) and the effort behind each."""
+
+    def descent(self, oracle: Oracle, u: np.ndarray, tolerance: float, report: Callable[[Verdict], None]) -> Descent:
+        gain = self.gain
+        if gain is None:
+            return Descent(oracle, self, u, tolerance, report)
+        gains = gain if callable(gain) else lambda k: gain
+        return ScheduledDescent(oracle, self, u, tolerance, report, gains, self.iterations)
+
+    def minimize(
+        self,
+        gradient: Callable[[np.ndarray], ArrayLike],
+        bounds: ArrayLike,
+        *,
+        start: ArrayLike | None = None,
+        tolerance: float = 1e-5,
+        max_calls: int = 1_000_000,
+    ) -> Solution:
+        """Follow `gradient`, which returns one noisy sample, within `bounds`: a (low, high) for each parameter.
+
+        `tolerance` is relative to the typical fall of the objective across half the box.
+        """
+        space, u = _box(bounds, start)
+        oracle = FunctionOracle(gradient, space, arguments.whole("max_calls", max_calls, 1))
+        history: list[tuple[int, np.ndarray]] = []
+
+        def report(verdict: Verdict) -> None:
+            history.append((oracle.calls, space.to_real(verdict.answer)))
+
+        descent, status = self.descent(oracle, u, arguments.tolerance(tolerance), report), "converged"
+        try:
+            with np.errstate(all="ignore"):
+                descent.run()
+        except OutOfEffort:
+            status = "budget"
+        except KeyboardInterrupt:
+            status = "interrupted"
+        verdict = descent.verdict
+        found = (verdict.answer, verdict.low, verdict.high) if verdict else (u, 0 * u, 0 * u + 1)
+        x, low, high = map(space.to_real, found)
+        return Solution(x, low, high, status, oracle.calls, history)
+
+
+def _box(bounds: ArrayLike, start: ArrayLike | None) -> tuple[Space, np.ndarray]:
+    try:
+        low, high = np.array(bounds, dtype=float).reshape(-1, 2).T
+        x = (low + high) / 2 if start is None else np.array(start, dtype=float).reshape(low.shape)
+    except (TypeError, ValueError):
+        raise InputError("bounds must be a (low, high) for each parameter, and start one number for each") from None
+    if not (len(low) and np.all(low < high) and math.isfinite((high - low).sum())):
+        raise InputError("bounds must be finite, with each low below its high")
+    if not np.all((low <= x) & (x <= high)):
+        raise InputError(f"start {x} is outside the bounds")
+    space = Space(low, high, linear=True)
+    return space, space.to_unit(x)

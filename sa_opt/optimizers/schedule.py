@@ -1,0 +1,62 @@
+"""The textbook iteration x ← Π(x − aₖ·g), for users who bring their own gains."""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sa_opt.errors import InputError
+from sa_opt.measurement import OutOfEffort
+from sa_opt.optimizers.descent import Descent
+from sa_opt.optimizers.verdict import Verdict, judge
+
+Gains = Callable[[int], float | np.ndarray]
+
+
+@dataclass(eq=False)
+class ScheduledDescent(Descent):
+    """Each time the iterations have doubled, the answer is judged on fresh measurements. Given `iterations`, only then."""
+
+    gains: Gains = lambda k: 1 / k
+    iterations: int | None = None
+
+    def run(self) -> None:
+        oracle, iterates, checkpoint = self.oracle, [], self.iterations or 32
+        if len(oracle.equations):
+            raise InputError("a gain schedule cannot follow constraints on metrics; leave the gains automatic")
+        oracle.arrive(self.u)
+        arrived = self.u
+        for k in itertools.count(1):
+            (measured,) = oracle.measure([self.u], oracle.single, self.widths)
+            x = oracle.space.to_real(self.u) - self._gain(k) * measured.slopes[0] / oracle.space.stretch(self.u)
+            self.u = oracle.toward(self.u, oracle.space.to_unit(x) - self.u)
+            iterates.append(self.u)
+            if np.abs(self.u - arrived).max() > 0.05:
+                oracle.arrive(arrived := self.u)
+            if k == checkpoint or k < 100 or k % (10 ** int(math.log10(k)) // 10) == 0:
+                later = np.array(iterates[k // 2 :])
+                answer = self.rule.answer(later, np.ones(len(later)))
+                self.verdict = Verdict(answer, math.inf, 0 * answer, 0 * answer + 1, np.zeros(0), measured)
+                done = k == checkpoint and self._check(answer, len(later) * oracle.single)
+                self.report(self.verdict)
+                if done:
+                    return
+            if k == self.iterations:
+                raise OutOfEffort
+            checkpoint *= 2 if k == checkpoint else 1
+
+    def _gain(self, k: int) -> np.ndarray:
+        gain = np.asarray(self.gains(k), dtype=float)
+        if gain.shape not in ((), self.u.shape) or not np.all((gain >= 0) & np.isfinite(gain)):
+            raise InputError(
+                f"the gain must be one number of zero or more, or one for each parameter; gain({k}) is {gain}"
+            )
+        return gain
+
+    def _check(self, answer: np.ndarray, effort: float) -> bool:
+        measured, effort = self._measure(answer, max(effort, 4 * self.oracle.least))
+        self.probe(answer, measured, effort, effort / 2, np.zeros(len(self.oracle.exact(answer).values)))
+        self.verdict = judge(self.oracle, self.curvature.soft, answer, measured, answer)
+        return self.verdict.gap < self._allowed(measured)

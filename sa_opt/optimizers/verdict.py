@@ -1,0 +1,98 @@
+"""How good is an answer? The stopping rule, the intervals for the parameters and the safety margins.
+
+By the Polyak–Ruppert limit, the optimum of the pooled quadratic model is normal around the true one, with
+covariance H⁻¹·Cov(gradient)·H⁻¹ along the binding constraints. The gap is the quadratic form of that error.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sa_opt.measurement import Measurement
+from sa_opt.optimizers.protocol import Linearised, Oracle
+from sa_opt.optimizers.steps import Response, Step, best_step, joined
+
+MARGIN = 2.0
+"""Standard errors by which a measured constraint must hold. A little over 1.645, as the run chooses when to stop."""
+
+
+class Verdict(NamedTuple):
+    answer: np.ndarray
+    gap: float
+    """A 95% upper bound on the answer's distance from the best objective."""
+    low: np.ndarray
+    high: np.ndarray
+    """95% intervals for the best point."""
+    multipliers: np.ndarray
+    """Of the measured constraints, then of the exact ones."""
+    measurement: Measurement
+
+
+def constraints_at(oracle: Oracle, u: np.ndarray, measured: Measurement, gain: float = 1.0) -> Linearised:
+    return joined(Linearised(gain * measured.values[1:], measured.slopes[1:], oracle.equations), oracle.exact(u))
+
+
+def lagrangian(array: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
+    """Combine slopes, or their noise, over the functions."""
+    return np.append(1, multipliers[: array.shape[-2] - 1]) @ array
+
+
+def step_noise(
+    hessian: np.ndarray, step: Step, measured: Measurement, rows: np.ndarray, binding: np.ndarray, pinned: np.ndarray
+) -> np.ndarray:
+    """The noise of `step`, if the `binding` ones of the constraints' `rows` and the `pinned` bounds stay so."""
+    response = Response.of(hessian, rows[binding], pinned)
+    value_noise = np.zeros((len(measured.value_noise), len(rows)))
+    value_noise[:, : len(measured.values) - 1] = measured.value_noise[:, 1:]
+    slope_noise = lagrangian(measured.slope_noise, step.multipliers)
+    return slope_noise @ response.to_slope.T + value_noise[:, binding] @ response.to_values.T
+
+
+def _surely_binding(
+    hessian: np.ndarray, step: Step, measured: Measurement, constraints: Linearised
+) -> tuple[np.ndarray, np.ndarray]:
+    """The constraints and bounds whose multipliers are clear of their noise."""
+    binding, pinned = (step.multipliers != 0) | constraints.equations, step.bound_multipliers != 0
+    normals = np.vstack([constraints.slopes[binding], np.eye(len(pinned))[pinned]])
+    if len(normals):
+        to_multipliers = Response.of(hessian, normals, np.zeros_like(pinned)).to_values
+        errors = np.linalg.norm(lagrangian(measured.slope_noise, step.multipliers) @ to_multipliers, axis=0)
+        clear = np.abs(np.append(step.multipliers[binding], step.bound_multipliers[pinned])) > 2 * errors
+        binding[binding], pinned[pinned] = np.split(clear, [binding.sum()])
+    return binding | constraints.equations, pinned
+
+
+def judge(
+    oracle: Oracle, hessian: np.ndarray, centre: np.ndarray, measured: Measurement, answer: np.ndarray
+) -> Verdict:
+    """Move `answer` the least way onto the constraints that bind, with their margins, and bound its gap."""
+    constraints, count = constraints_at(oracle, centre, measured), len(oracle.equations)
+    best = best_step(hessian, measured.slopes[0], -centre, 1 - centre, constraints, count)
+    binding, pinned = _surely_binding(hessian, best, measured, constraints)
+    errors = np.zeros(len(binding))
+    errors[:count] = np.linalg.norm(measured.value_noise[:, 1:], axis=0)
+
+    answer = np.where(pinned, np.rint(centre + best.move), answer)
+    values = constraints.values + constraints.slopes @ (answer - centre) + MARGIN * errors * ~constraints.equations
+    safe = Linearised(values, constraints.slopes, binding)
+    correction = best_step(hessian, np.zeros(len(answer)), -answer * ~pinned, (1 - answer) * ~pinned, safe, count)
+    if not correction.feasible:
+        correction = best_step(hessian, 0 * answer, -answer, 1 - answer, safe._replace(equations=constraints.equations))
+    answer = answer + correction.move
+    if not (best.feasible and correction.feasible):
+        return Verdict(
+            oracle.toward(centre, 0 * centre), math.inf, 0 * centre, 0 * centre + 1, best.multipliers, measured
+        )
+    answer = oracle.toward(centre, answer - centre)
+
+    noise = step_noise(hessian, best, measured, constraints.slopes, binding, pinned)
+    optimum = centre + best.move
+    offset, root = answer - optimum, np.linalg.cholesky(hessian)
+    known = (measured.slopes[0] + hessian @ best.move) @ offset + offset @ hessian @ offset / 2
+    covariance, whitened = (noise @ root).T @ (noise @ root), offset @ root
+    spread = math.sqrt(np.square(covariance).sum() / 2 + max(whitened @ covariance @ whitened, 0))
+    gap = abs(known) + np.trace(covariance) / 2 + 2 * spread + MARGIN * np.abs(best.multipliers) @ errors
+    half_widths = 1.96 * np.linalg.norm(noise, axis=0)
+    low, high = np.minimum(optimum - half_widths, answer), np.maximum(optimum + half_widths, answer)
+    return Verdict(answer, float(gap), low, high, best.multipliers, measured)

@@ -1,0 +1,1 @@
+"""Results for people: as text, as tables, as plots and as a report."""

@@ -1,0 +1,163 @@
+"""A job, checked and bound to its constants, ready to be simulated."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from sa_opt.errors import InputError, located, suggest
+from sa_opt.expressions import Expr, Name, Number, Scope, Text, stepwise_names
+from sa_opt.expressions.parser import RESERVED
+from sa_opt.goals import Goals
+from sa_opt.job import Job, Parameter, read_job
+from sa_opt.models.base import Model, Role
+from sa_opt.schema import number_or_text
+
+Constants = Mapping[str, str | float]
+
+
+class Problem:
+    """A system, what may be tuned in it, and what is wanted of it. The arguments mirror a job file's keys.
+
+    Paths in `empirical(...)` are relative to `folder`. Messages begin with `name`.
+    """
+
+    def __init__(
+        self,
+        *,
+        model: Model | Mapping[str, Any],
+        parameters: Mapping[str, Parameter | Mapping[str, Any]] | None = None,
+        minimize: str | None = None,
+        maximize: str | None = None,
+        subject_to: Sequence[str] | str = (),
+        constants: Constants | None = None,
+        folder: str | os.PathLike[str] = ".",
+        name: str = "",
+    ) -> None:
+        self.name, self.folder = name, Path(folder)
+        with located(name):
+            self.job = job = Job(
+                model=model,
+                parameters=parameters or {},
+                minimize=minimize,
+                maximize=maximize,
+                subject_to=[subject_to] if isinstance(subject_to, str) else subject_to,
+                constants=constants or {},
+            )
+            scope = self._scope()
+            self.parameters, self.integers = scope.parameters, scope.integers
+            self.low: dict[str, float] = {}
+            self.high: dict[str, float] = {}
+            self.start: dict[str, float] = {}
+            for parameter in self.parameters:
+                self._read_bounds(parameter, scope)
+            self.simulator = job.model.bind(scope)
+            objective = job.maximize if job.minimize is None else job.minimize
+            assert objective is not None
+            self.goals = Goals(objective, job.minimize is None, job.subject_to, self.simulator, scope)
+            self.warnings = self._review()
+
+    @property
+    def constants(self) -> Constants:
+        return dict(self.job.constants)
+
+    def with_constants(self, constants: Constants) -> "Problem":
+        """The same problem with some constants replaced."""
+        return from_job(self.job, constants, self.folder, self.name)
+
+    def _scope(self) -> Scope:
+        job = self.job
+        for table, names in (("constants", job.constants), ("parameters", job.parameters)):
+            for name in names:
+                if not name.isidentifier() or name in RESERVED:
+                    raise InputError(f"{table}: '{name}' cannot be a name; use letters, digits and underscores")
+        for name in job.constants.keys() & job.parameters.keys():
+            raise InputError(f"parameters.{name}: there is a constant of the same name")
+        known: dict[str, Expr] = {name: Name(name) for name in job.parameters}
+        known |= {name: Text(v) if isinstance(v, str) else Number(float(v)) for name, v in job.constants.items()}
+        integers = frozenset(name for name, parameter in job.parameters.items() if parameter.integer)
+        return Scope(known, tuple(job.parameters), integers, self.folder)
+
+    def _read_bounds(self, name: str, scope: Scope) -> None:
+        parameter = self.job.parameters[name]
+        for key, values in (("low", self.low), ("high", self.high), ("start", self.start)):
+            if (source := getattr(parameter, key)) is not None:
+                with located(f"parameters.{name}.{key}"):
+                    values[name] = scope.number(source)
+        low, high = self.low[name], self.high[name]
+        with located(f"parameters.{name}"):
+            if low > high:
+                raise InputError(f"low ({low:g}) is above high ({high:g})")
+            if max(-low, high) > (1e15 if parameter.integer else 1e100):
+                raise InputError(f"the bounds {low:g} and {high:g} are too large to search between")
+            if not low <= self.start.get(name, low) <= high:
+                raise InputError(f"start ({self.start[name]:g}) is outside the bounds {low:g} to {high:g}")
+            if parameter.integer:
+                self.low[name], self.high[name] = math.ceil(low - 1e-9), math.floor(high + 1e-9)
+                if self.low[name] > self.high[name]:
+                    raise InputError(f"there is no whole number between {low:g} and {high:g}")
+                if self.start.get(name, 0) % 1:
+                    raise InputError(f"start ({self.start[name]:g}) must be a whole number")
+
+    def _review(self) -> list[str]:
+        """Finish what needs both the model and the goals, and return the warnings."""
+        simulator, goals = self.simulator, self.goals
+        for node in (*goals.functions, *(constraint.excess for constraint in goals.exact)):
+            simulator.mark(stepwise_names(node), Role.STEPWISE, "the objective or a constraint")
+        constrained = frozenset().union(*(constraint.excess.names for constraint in goals.exact))
+        simulator.check_bounds({name: low for name, low in self.low.items() if name not in constrained}, self.high)
+        simulator.prepare()
+        mentioned = simulator.used.union(constrained, *(node.names for node in goals.functions))
+        idle = [f"parameters.{name}: nothing depends on it" for name in self.parameters if name not in mentioned]
+        return [*simulator.warnings, *idle]
+
+    def point(self, at: Mapping[str, float] | None) -> dict[str, float]:
+        """Check values that a user gives for the parameters. One that is left out takes its `start`."""
+        if at is not None and not isinstance(at, Mapping):
+            raise InputError(f"give the point as a mapping from names to numbers, not {at!r:.60}")
+        point = {name: self.low[name] for name in self.parameters if self.low[name] == self.high[name]} | self.start
+        for name, value in (at or {}).items():
+            if name not in self.parameters:
+                raise InputError(f"unknown parameter '{name}'.{suggest(str(name), self.parameters)}")
+            point[name] = _number(f"parameter '{name}'", value)
+            if name in self.integers and point[name] % 1:
+                raise InputError(f"parameter '{name}' must be a whole number, not {value}")
+        if missing := [name for name in self.parameters if name not in point]:
+            raise InputError(f"no value is given for {', '.join(missing[:10])}{' and more' * (len(missing) > 10)}")
+        return {name: float(point[name]) for name in self.parameters}
+
+    def __repr__(self) -> str:
+        sense = "minimize" if self.goals.sign > 0 else "maximize"
+        return f"<Problem: {sense} {getattr(self.job, sense)!r:.80} over {', '.join(self.parameters):.80}>"
+
+
+def _number(place: str, value: Any) -> float:
+    try:
+        return float(number_or_text(float(value) if isinstance(value, str) else value))
+    except ValueError:
+        raise InputError(f"{place} must be a finite number, not {value!r:.60}") from None
+
+
+def from_job(job: Job, constants: Constants, folder: Path, name: str) -> Problem:
+    """Bind `job` with some constants replaced. A replacement takes the type of the constant: number or text."""
+    replaced = dict(job.constants)
+    with located(name):
+        for key, value in constants.items():
+            if key not in replaced:
+                hint = " It is a parameter." if key in job.parameters else suggest(str(key), replaced)
+                raise InputError(f"unknown constant '{key}'.{hint}")
+            if isinstance(replaced[key], str):
+                replaced[key] = f"{value:.15g}" if isinstance(value, float) else str(value)
+            else:
+                replaced[key] = _number(f"constant '{key}'", int(value) if isinstance(value, bool) else value)
+    return Problem(**{**dict(job), "constants": replaced}, folder=folder, name=name)
+
+
+def load(path: str | os.PathLike[str], constants: Constants | None = None) -> Problem:
+    """Read a TOML job file. `constants` replace the file's own."""
+    file = Path(path)
+    keys = read_job(file)
+    with located(file):
+        job = Job(**keys)
+    return from_job(job, constants or {}, file.parent, str(file))

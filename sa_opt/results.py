@@ -1,0 +1,142 @@
+"""What the public calls return. All figures keep the job's own sign, and all intervals are 95%."""
+
+import os
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, Self
+
+from sa_opt import storage
+
+Status = Literal["converged", "budget", "infeasible", "unstable", "interrupted"]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value and its 95% confidence interval. What could not be measured is NaN."""
+
+    value: float
+    low: float
+    high: float
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __str__(self) -> str:
+        from sa_opt.presentation.numbers import with_interval
+
+        return with_interval(self.value, self.low, self.high)
+
+
+@dataclass(frozen=True)
+class ConstraintResult:
+    text: str
+    slack: Estimate
+    """How far the constraint is from being broken. For an equation, the right side less the left."""
+    shadow_price: float | None = None
+    """The change in the best objective for each unit added to the right side, where it is known."""
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """The answer as it stood after so many steps. `objective` comes from the search's own measurements."""
+
+    steps: int
+    x: dict[str, int | float]
+    intervals: dict[str, tuple[float, float]]
+    objective: Estimate
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """The job's starting point, or else the middle of its bounds."""
+
+    x: dict[str, int | float]
+    objective: Estimate
+    feasible: bool
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What is needed, beside the job, to repeat a run."""
+
+    job: str
+    sense: Literal["minimize", "maximize"]
+    objective: str
+    constants: dict[str, int | float | str]
+    options: dict[str, int | float | str]
+    version: str
+
+
+@dataclass(frozen=True, repr=False)
+class Outcome:
+    kind: ClassVar[str]
+
+    steps: int
+    warnings: list[str]
+    settings: Settings
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, ready for JSON: NaN becomes None."""
+        return storage.to_plain(self, self.kind)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write JSON with a format version."""
+        storage.save(self.to_dict(), path)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        return storage.load(cls, cls.kind, path)
+
+    def __repr__(self) -> str:
+        from sa_opt.presentation.text import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from sa_opt.presentation.text import as_html
+
+        return as_html(self)
+
+
+@dataclass(frozen=True, repr=False)
+class Evaluation(Outcome):
+    """The objective, metrics and constraints at one point."""
+
+    kind = "evaluation"
+
+    x: dict[str, int | float]
+    objective: Estimate
+    metrics: dict[str, Estimate]
+    constraints: list[ConstraintResult]
+
+
+@dataclass(frozen=True, repr=False)
+class Gradient(Outcome):
+    """The slope of the whole objective in each parameter. For an integer, it is the change for one unit."""
+
+    kind = "gradient"
+
+    x: dict[str, int | float]
+    gradient: dict[str, Estimate]
+    estimator: str
+    estimators: dict[str, str]
+    """The one used for each parameter."""
+    horizon: int | None
+
+
+@dataclass(frozen=True, repr=False)
+class Result(Evaluation):
+    """The best point found. Its objective, metrics and slacks come from a fresh simulation."""
+
+    kind = "result"
+
+    status: Status
+    message: str
+    parameters: dict[str, Estimate]
+    """For each parameter that followed a gradient, an interval for its best value."""
+    gap: float | None
+    """A 95% bound on how far the objective is from the best nearby, as a share of it."""
+    estimator: str
+    estimators: dict[str, str]
+    optimizer: str
+    baseline: Baseline | None
+    history: list[Iteration]

@@ -1,0 +1,72 @@
+"""The base of everything a user describes. One schema validates job files and Python calls alike."""
+
+import math
+import numbers
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, model_validator
+
+from sa_opt.errors import InputError, suggest
+
+
+class KeyedError(InputError):
+    """A fault at a dotted key. Keys of enclosing tables are put in front as it passes through them."""
+
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(f"{key}: {cause}" if key else cause)
+        self.key, self.cause = key, cause
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return InputError, self.args
+
+
+def number_or_text(value: object) -> str | float:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise ValueError(f"must be a number, or an expression in quotes, not {value!r:.60}")
+    if abs(value) > 1e308 or math.isnan(value):
+        raise ValueError("must be a finite number, not NaN or infinity")
+    return int(value) if isinstance(value, numbers.Integral) else float(value)
+
+
+Formula = Annotated[str | float, PlainValidator(number_or_text)]
+
+
+class Spec(BaseModel):
+    """An immutable description whose faults are raised as `InputError`, with the key and the cause."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True, arbitrary_types_allowed=True)
+
+    def __init__(self, /, **fields: Any) -> None:
+        try:
+            super().__init__(**fields)
+        except ValidationError as invalid:
+            raise _first_fault(invalid) from None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_known_keys(cls, fields: Any) -> Any:
+        for key in fields if isinstance(fields, dict) else ():
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key '{key}'.{suggest(str(key), cls.model_fields)}")
+        return fields
+
+
+_CAUSES = {
+    "missing": "is required",
+    "model_type": "must be a table of keys and values",
+    "dict_type": "must be a table of keys and values",
+    "list_type": "must be a list in square brackets",
+    "too_short": "must not be empty",
+}
+
+
+def _first_fault(invalid: ValidationError) -> KeyedError:
+    fault = invalid.errors()[0]
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in fault["loc"])
+    inner = fault.get("ctx", {}).get("error")
+    if isinstance(inner, KeyedError):
+        return KeyedError(f"{key}.{inner.key}".strip("."), inner.cause)
+    plain = f"{fault['msg'].replace('Input should', 'must')}, not {fault['input']!r:.60}"
+    return KeyedError(key.strip("."), str(inner) if inner else _CAUSES.get(fault["type"], plain))

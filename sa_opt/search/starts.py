@@ -1,0 +1,117 @@
+"""Find points that are valid, meet the exact constraints and are not known to be unstable, without simulating."""
+
+import itertools
+import math
+
+import numpy as np
+
+from sa_opt.designs import spread_out
+from sa_opt.errors import InputError
+from sa_opt.models.base import Point
+from sa_opt.search.ending import Ending
+from sa_opt.search.region import Region
+
+COMFORTABLE = 0.97
+"""Above this load a point mixes too slowly to be tried on the off chance."""
+FULL = 0.998
+"""Above this load a point counts as unstable."""
+
+_FEW = 8
+"""With more free parameters than this, a sample of the box says too little to be worth its cost."""
+
+
+def first_guess(region: Region) -> dict[str, float]:
+    """The starts that the job gives, and the middle of the bounds for the rest."""
+    guess = region.point_at(np.full(len(region.free), 0.5)) | region.problem.start
+    return guess | {name: region.snapped(name, guess[name]) for name in region.discrete}
+
+
+def candidates(region: Region) -> list[dict[str, float]]:
+    """The first guess if it is usable, then points spread over the region. Raises `Ending` if there are none."""
+    size, guess = len(region.free), first_guess(region)
+    wanted = 1 if size > _FEW else min(6 + 6 * len(region.continuous) + 14 * len(region.discrete), 80)
+    found: dict[tuple[float, ...], dict[str, float]] = {}
+    positions = spread_out(wanted * (40 if region.labels and size <= _FEW else 2), size)
+    for point in itertools.chain([guess], map(region.point_at, positions)):
+        if len(found) < wanted and (mended := region.repaired(point)) is not None:
+            loads = region.loads(mended)
+            if loads is not None and loads.max() < COMFORTABLE:
+                found.setdefault(tuple(mended.values()), mended)
+    return list(found.values()) or [rescued(region, guess, region.free)]
+
+
+def corners(region: Region) -> list[dict[str, float]]:
+    """Where a model whose stability only simulation can tell is likeliest to have it, if the middle does not."""
+    size = len(region.free)
+    ends = itertools.product((1.0, 0.0), repeat=size) if size <= 4 else [(1.0,) * size, (0.0,) * size]
+    mended = (region.repaired(region.point_at(np.array(end))) for end in ends)
+    return [
+        point
+        for point in mended
+        if point is not None and (loads := region.loads(point)) is not None and loads.max() < FULL
+    ]
+
+
+def _badness(region: Region, point: Point) -> tuple[tuple[float, float], Point]:
+    """First the violation of the exact constraints, then a smooth version of the highest load."""
+    mended = region.repaired(point)
+    if mended is None:
+        return (float(region.violations(point).sum()), math.inf), point
+    loads = region.loads(mended)
+    if loads is None:
+        return (0.0, math.inf), mended
+    top = min(loads.max(), 1e100)
+    return (0.0, top * float(np.sum((loads / top) ** 200) ** (1 / 200)) if top else 0.0), mended
+
+
+def rescued(region: Region, point: Point, names: list[str]) -> dict[str, float]:
+    """Move `names` by compass search until the point is usable. Raises `Ending` or `InputError` if it never is."""
+    movable = np.isin(region.free, names)
+    position = region.position_of(point)
+    trials = [np.where(movable, end, position) for end in (0.75, 0.25, 1.0, 0.0)]
+    usable = (0.0, 0.9)
+    best = _badness(region, point)
+    for trial in trials:
+        if best[0] > usable:
+            best = min(
+                best, _badness(region, {**point, **_subset(region.point_at(trial), names)}), key=lambda pair: pair[0]
+            )
+    stride = 0.25
+    for _ in range(60):
+        if best[0] <= usable or stride < 1e-4:
+            break
+        before = best[0]
+        for name, sign in itertools.product(names, (1, -1)):
+            trial = region.position_of(best[1])
+            trial[region.free.index(name)] += sign * stride
+            moved = {**best[1], name: region.point_at(np.clip(trial, 0, 1))[name]}
+            if moved != best[1]:
+                best = min(best, _badness(region, moved), key=lambda pair: pair[0])
+        stride /= 1 if best[0] < (0.999 * before[0], 0.999 * before[1]) and best[0] != before else 2
+    return _usable(region, dict(best[1]), best[0][0] > 0)
+
+
+def _subset(point: Point, names: list[str]) -> dict[str, float]:
+    return {name: point[name] for name in names}
+
+
+def _usable(region: Region, point: dict[str, float], violated: bool) -> dict[str, float]:
+    if violated:
+        broken = "; ".join(itertools.compress(region.labels, region.violations(point) > 0))
+        raise Ending(
+            "infeasible", f"No point within the bounds satisfies: {broken}. Widen the bounds or relax it.", point
+        )
+    simulator = region.problem.simulator
+    try:
+        loads = simulator.loads(simulator.configure(point))
+    except InputError as error:
+        raise InputError(f"{error}, and no other point tried within the bounds is valid") from None
+    for place, load in sorted(loads.items(), key=lambda entry: -entry[1])[:1]:
+        if not load < FULL:
+            within = "the bounds and constraints" if region.problem.goals.exact else "the bounds"
+            amount = f"{load:.4g}" if load < 1e9 else "unbounded"
+            cause = f"the lowest load found is {amount}, at {place}, and it must be below 1"
+            raise Ending(
+                "unstable", f"No point within {within} is stable: {cause}. Allow more capacity or less demand.", point
+            )
+    return point

@@ -1,0 +1,1 @@
+"""Run replications, in parallel where it pays, and turn them into estimates with their noise."""

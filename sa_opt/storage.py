@@ -1,0 +1,83 @@
+"""Results as versioned JSON, and files that are written whole or not at all."""
+
+import dataclasses
+import json
+import math
+import os
+import tempfile
+from pathlib import Path
+from typing import Any, TypeVar
+
+from sa_opt.errors import InputError
+
+FORMAT = 1
+"""Raise this with any change to what is stored, and keep `load` able to open every earlier format."""
+
+Stored = TypeVar("Stored")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, dict):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    return _plain(vars(value)) if dataclasses.is_dataclass(value) else value
+
+
+def to_plain(outcome: Any, kind: str) -> dict[str, Any]:
+    fields = _plain(outcome)
+    last = {key: fields.pop(key) for key in ("steps", "warnings", "settings", "history") if key in fields}
+    return {"format": FORMAT, "kind": kind, **fields, **last}
+
+
+def write_whole(path: str | os.PathLike[str], content: bytes) -> None:
+    """Write beside the target, then rename, so that a failure leaves what was there."""
+    target = Path(path)
+    try:
+        if target.exists() and not target.is_file():  # A pipe or a device cannot be replaced, and a folder is an error.
+            target.write_bytes(content)
+            return
+        target = target.resolve()
+        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".sa-opt-") as folder:
+            with open(draft := Path(folder, "draft"), "wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def save(plain: dict[str, Any], path: str | os.PathLike[str]) -> None:
+    write_whole(path, json.dumps(plain, indent=2).encode() + b"\n")
+
+
+def _restore_nan(fields: dict[str, Any]) -> dict[str, Any]:
+    if fields.keys() != {"value", "low", "high"}:
+        return fields
+    return {key: math.nan if value is None else value for key, value in fields.items()}
+
+
+def load(cls: type[Stored], kind: str, path: str | os.PathLike[str]) -> Stored:
+    from pydantic import TypeAdapter, ValidationError
+
+    from sa_opt.tables import read_text
+
+    text = read_text(Path(path))
+    try:
+        fields = json.loads(text, object_hook=_restore_nan)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is not JSON: {error}") from None
+    if not isinstance(fields, dict) or not isinstance(fields.get("format"), int):
+        raise InputError(f"{path}: was not saved by sa-opt: it has no format version")
+    if fields["format"] > FORMAT:
+        raise InputError(f"{path}: has format {fields['format']}, and this sa-opt reads up to {FORMAT}; upgrade it")
+    if fields.get("kind") != kind:
+        raise InputError(f"{path}: is of the kind {fields.get('kind')!r}, not '{kind}'")
+    try:
+        return TypeAdapter(cls).validate_python(fields)
+    except ValidationError as invalid:
+        fault = invalid.errors()[0]
+        raise InputError(f"{path}: {'.'.join(map(str, fault['loc']))}: {fault['msg']}") from None

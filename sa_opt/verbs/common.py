@@ -1,0 +1,53 @@
+"""What the public calls share: opening a lab, and describing the run."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from sa_opt import arguments
+from sa_opt._version import VERSION
+from sa_opt.errors import InputError, located
+from sa_opt.models.base import Point
+from sa_opt.problem import Problem
+from sa_opt.results import Settings
+from sa_opt.simulation.chains import Chains
+from sa_opt.simulation.lab import Lab, quiet_numerics
+
+_BUDGET = 6e10
+"""Nanoseconds of simulation that a call may take unless it is given a number of steps."""
+
+
+@contextmanager
+def laboratory(problem: Problem, seed: int, n_jobs: int | None, steps: int | None, label: str) -> Iterator[Lab]:
+    if not isinstance(problem, Problem):
+        raise InputError(f"expected a Problem, not {problem!r:.60}; read a job file with sa_opt.load(path)")
+    allowance = _BUDGET * max(len(problem.parameters) / 25, 1) / problem.simulator.cost
+    limit = int(allowance) if steps is None else arguments.whole(label, steps, 1000)
+    lab = Lab(arguments.whole("seed", seed, 0), arguments.workers(n_jobs), limit)
+    with quiet_numerics(), located(problem.name):
+        yield lab
+
+
+def usual_steps(chains: Chains) -> float:
+    """The length of a run for which none is given: a quarter of a second, or more if the chain mixes slowly."""
+    return min(max(2.5e8 / chains.simulator.cost, 3000 * chains.relaxation), chains.lab.left / 4)
+
+
+def shortness(chains: Chains, steps: float) -> list[str]:
+    """A warning, if a run of `steps` cannot be trusted."""
+    if chains.settled and steps >= 100 * chains.relaxation:
+        return []
+    advice = f"Use at least {max(400 * chains.relaxation, 4 * steps):.0e} steps."
+    return [f"The run is short for how slowly this system settles, so the values and intervals may be off. {advice}"]
+
+
+def reported(problem: Problem, point: Point) -> dict[str, int | float]:
+    return {name: round(point[name]) if name in problem.integers else float(point[name]) for name in problem.parameters}
+
+
+def settings(problem: Problem, **options: Any) -> Settings:
+    given = {name: value for name, value in options.items() if value is not None}
+    plain = {name: value if isinstance(value, str) or value % 1 else int(value) for name, value in given.items()}
+    if problem.goals.sign > 0:
+        return Settings(problem.name, "minimize", str(problem.job.minimize), dict(problem.constants), plain, VERSION)
+    return Settings(problem.name, "maximize", str(problem.job.maximize), dict(problem.constants), plain, VERSION)

@@ -1,0 +1,130 @@
+"""`gradient`: the slope of the objective at one point."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from sa_opt import arguments
+from sa_opt.errors import InputError
+from sa_opt.measurement import Measurement, OutOfEffort
+from sa_opt.models.base import BlindScoreError, Point, Role
+from sa_opt.problem import Problem
+from sa_opt.results import Estimate, Gradient
+from sa_opt.simulation.choice import EstimatorLike, resolve
+from sa_opt.simulation.sampler import Sampler, summary
+from sa_opt.simulation.scored import Scored
+from sa_opt.verbs.common import laboratory, reported, settings, shortness, usual_steps
+from sa_opt.verbs.survey import estimates
+
+
+def gradient(
+    problem: Problem,
+    at: Mapping[str, float] | None = None,
+    *,
+    estimator: EstimatorLike = "auto",
+    steps: int | None = None,
+    horizon: int | None = None,
+    seed: int = 0,
+    n_jobs: int | None = None,
+) -> Gradient:
+    """Estimate the gradient of the whole objective at the point `at`.
+
+    `estimator` is a name, or an estimator of your own. `steps` includes warm-up and pilots. `horizon` is the
+    number of steps in one replication; by default it is chosen from the chain's mixing, and its bias is removed.
+    """
+    with laboratory(problem, seed, n_jobs, steps, "steps") as lab:
+        point, chosen = problem.point(at), resolve(estimator)
+        if not point:
+            raise InputError("the job has no parameters, so there is no gradient")
+        horizon = None if horizon is None else arguments.whole("horizon", horizon, 1)
+        sampler = Sampler(lab, problem, problem.parameters, chosen, horizon)
+        try:
+            try:
+                measured, length = _measure(sampler, point, steps, horizon)
+            except BlindScoreError:
+                sampler.give_up_scores(point)
+                measured, length = _measure(sampler, point, steps, horizon)
+        except OutOfEffort:
+            raise InputError(
+                f"{lab.limit:,} steps are too few for {len(point)} slopes of this model; use more"
+            ) from None
+        slopes = estimates(problem.goals.sign * measured.slopes[0] + 0.0, measured.slope_noise[:, 0])
+        warnings = [*problem.warnings, *shortness(sampler.lead, length), *_jumps(problem)]
+        scored = next((method for method in sampler.methods if isinstance(method, Scored)), None)
+        if horizon and scored:
+            slopes = _allow_for_bias(slopes, measured, sampler, point, horizon, warnings)
+        return Gradient(
+            x=reported(problem, point),
+            gradient=dict(zip(problem.parameters, slopes, strict=True)),
+            estimator=summary(sampler.estimators, chosen),
+            estimators=sampler.estimators,
+            horizon=scored.horizon(length).steps if scored else None,
+            steps=lab.steps,
+            warnings=warnings,
+            settings=settings(
+                problem, seed=seed, steps=steps, horizon=horizon, estimator=getattr(chosen, "name", "auto")
+            ),
+        )
+
+
+def _measure(sampler: Sampler, point: Point, steps: int | None, horizon: int | None) -> tuple[Measurement, float]:
+    lab = sampler.lab
+    sampler.settle(point, at_least=(steps or 10**7) / 40, at_most=lab.left / 4 / max(len(sampler.methods), 1))
+    length = lab.left if steps else min(max(usual_steps(sampler.lead), 200 * (horizon or 0)), lab.left / 2)
+    stop = lab.steps + length
+    widths = _first_widths(sampler.problem, point)
+    if sampler.wants_contest(length / 2) and length > 30 * sampler.least_steps:
+        sampler.contest(point, length / 30, widths, np.eye(len(sampler.problem.goals.functions))[0])
+    if any(method.moves_parameters for method in sampler.methods) and length > 30 * sampler.least_steps:
+        widths = _narrowed(sampler, point, widths, length / 30)
+    length = 0.98 * (stop - lab.steps)
+    return sampler.measure([point], length, widths)[0], length
+
+
+def _first_widths(problem: Problem, point: Point) -> dict[str, float]:
+    widths = {}
+    for name, value in point.items():
+        span = problem.high[name] - problem.low[name] or abs(value) or 1
+        size = abs(value) if problem.low[name] > 0 and value else max(abs(value), span / 10)
+        role = problem.simulator.unscored[name].role if name in problem.simulator.unscored else None
+        widths[name] = 1.0 if name in problem.integers or role == Role.WHOLE else 0.02 * min(size, 2 * span)
+    return widths
+
+
+def _narrowed(sampler: Sampler, point: Point, widths: dict[str, float], steps: float) -> dict[str, float]:
+    """A narrower step has less bias. Take it where it costs little variance, or where the wider one is clearly off."""
+    unscored = sampler.problem.simulator.unscored
+    jumping = [name for name in widths if name in unscored and unscored[name].role >= Role.STEPWISE]
+    free = np.array([name not in sampler.problem.integers and name not in jumping for name in widths])
+    wide = sampler.measure([point], steps, widths)[0]
+    for _ in range(3):
+        trial = {name: width / (4 if can else 1) for (name, width), can in zip(widths.items(), free, strict=True)}
+        narrow = sampler.measure([point], steps, trial)[0]
+        before, after = (np.square(found.slope_noise[:, 0]).sum(axis=0) for found in (wide, narrow))
+        free &= (after < 2.5 * before) | (np.square(narrow.slopes[0] - wide.slopes[0]) > 9 * (before + after))
+        widths = {name: trial[name] if take else widths[name] for name, take in zip(widths, free, strict=True)}
+        if not free.any():
+            break
+        wide = narrow
+    return widths
+
+
+def _jumps(problem: Problem) -> list[str]:
+    return [
+        f"The objective moves in jumps with '{name}' (through {place}), so its slope says little."
+        for name, (role, place) in problem.simulator.unscored.items()
+        if role == Role.STEPWISE and name not in problem.integers
+    ]
+
+
+def _allow_for_bias(
+    slopes: list[Estimate], measured: Measurement, sampler: Sampler, point: Point, horizon: int, warnings: list[str]
+) -> list[Estimate]:
+    """At a fixed horizon, the simulated part of the slope falls short by about relaxation time / horizon."""
+    goals, share = sampler.problem.goals, min(1.5 * sampler.lead.relaxation / horizon, 0.9)
+    if share > 0.05:
+        advice = "The intervals are widened for that. Leave the horizon out to have it chosen."
+        warnings.append(f"A horizon of {horizon:,} may leave a bias of {share:.0%} in the slopes. {advice}")
+    simulated = np.abs(measured.slopes[0] - goals.slopes(sampler.lead.rates, point)[1][0])
+    allowances = (simulated * share / (1 - share)).tolist()
+    return [Estimate(e.value, e.low - extra, e.high + extra) for e, extra in zip(slopes, allowances, strict=True)]
