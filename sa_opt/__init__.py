@@ -13,32 +13,38 @@ from typing import TYPE_CHECKING, Any
 from sa_opt._version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from sa_opt.batch import run_batch
     from sa_opt.errors import InputError, SaOptError, UnstableError
     from sa_opt.job import Parameter
     from sa_opt.models.custom.spec import CTMC, Chain, Event, FiniteChain
     from sa_opt.models.queueing.spec import JobClass, Network, Queue, Station, Visit
     from sa_opt.models.stock.spec import Inventory, Stage, SupplyChain
     from sa_opt.optimizers import Optimizer, Polyak, RobbinsMonro
+    from sa_opt.presentation.report import write_report
     from sa_opt.problem import Problem, load
     from sa_opt.results import Estimate, Evaluation, Gradient, Result
     from sa_opt.verbs.evaluate import evaluate
     from sa_opt.verbs.exact import solve_exactly
     from sa_opt.verbs.gradient import gradient
     from sa_opt.verbs.minimize import minimize
+    from sa_opt.verbs.sweep import sweep
 
 _HOMES = {
+    "batch": "run_batch",
     "errors": "InputError SaOptError UnstableError",
     "job": "Parameter",
     "models.custom.spec": "CTMC Chain Event FiniteChain",
     "models.queueing.spec": "JobClass Network Queue Station Visit",
     "models.stock.spec": "Inventory Stage SupplyChain",
     "optimizers": "Optimizer Polyak RobbinsMonro",
+    "presentation.report": "write_report",
     "problem": "Problem load",
     "results": "Estimate Evaluation Gradient Result",
     "verbs.evaluate": "evaluate",
     "verbs.exact": "solve_exactly",
     "verbs.gradient": "gradient",
     "verbs.minimize": "minimize",
+    "verbs.sweep": "sweep",
 }
 
 __all__ = [
@@ -71,7 +77,10 @@ __all__ = [
     "gradient",
     "load",
     "minimize",
+    "run_batch",
     "solve_exactly",
+    "sweep",
+    "write_report",
 ]
 
 
