@@ -11,7 +11,7 @@ import numpy as np
 
 from sa_opt.designs import orthogonal
 
-_FIRST_REACH, _LONGEST_REACH = 0.03, 0.25
+_FIRST_REACH, _LONGEST_REACH = 0.03, 0.1
 _ALWAYS_FULL, _NEVER_FULL = 8, 256
 _DIAGONAL_PROBES = 3
 
@@ -51,7 +51,7 @@ class Curvature:
     def overreached(self, noise: np.ndarray, scale: float, tolerance: float) -> bool:
         """Whether the last probes went so far that they may have averaged over a sharper bend."""
         axes, reach = self.wanted(noise, scale, tolerance)
-        return bool(np.linalg.norm((axes * reach).T @ self.axes / self.reach, axis=1).min() < 0.4)
+        return bool(np.linalg.norm((axes * reach).T @ self.axes / self.reach, axis=1).min() < (0.7 if self.doubt < 0.05 else 0.4))
 
     def learn(
         self, moves: np.ndarray, changes: np.ndarray, noise: np.ndarray, binding: np.ndarray, floor: float

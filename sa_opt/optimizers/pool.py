@@ -15,13 +15,13 @@ class Pool:
         self.efforts: list[float] = []
         self.iterates: list[np.ndarray] = []
         """Where each measurement led."""
-        self.spent = 0.0
+        self.spent, self.additions = 0.0, 0
 
     def __len__(self) -> int:
         return len(self.efforts)
 
     def add(self, point: np.ndarray, measurement: Measurement, effort: float, iterate: np.ndarray) -> None:
-        self.spent += effort
+        self.spent, self.additions = self.spent + effort, self.additions + 1
         columns = self._points, self._measurements, self.efforts, self.iterates
         for column, entry in zip(columns, (point, measurement, effort, iterate), strict=True):
             column.append(entry)  # type: ignore[attr-defined]

@@ -17,7 +17,7 @@ Gains = Callable[[int], float | np.ndarray]
 
 @dataclass(eq=False)
 class ScheduledDescent(Descent):
-    """Each time the iterations have doubled, the answer is judged on fresh measurements. Given `iterations`, only then."""
+    """The answer is judged on fresh measurements each time the iterations have doubled, or only after `iterations`."""
 
     gains: Gains = lambda k: 1 / k
     iterations: int | None = None
@@ -29,7 +29,7 @@ class ScheduledDescent(Descent):
         oracle.arrive(self.u)
         arrived = self.u
         for k in itertools.count(1):
-            (measured,) = oracle.measure([self.u], oracle.single, self.widths)
+            (measured,) = oracle.measure([self.u], oracle.single, self.prober.widths)
             x = oracle.space.to_real(self.u) - self._gain(k) * measured.slopes[0] / oracle.space.stretch(self.u)
             self.u = oracle.toward(self.u, oracle.space.to_unit(x) - self.u)
             iterates.append(self.u)
@@ -38,7 +38,7 @@ class ScheduledDescent(Descent):
             if k == checkpoint or k < 100 or k % (10 ** int(math.log10(k)) // 10) == 0:
                 later = np.array(iterates[k // 2 :])
                 answer = self.rule.answer(later, np.ones(len(later)))
-                self.verdict = Verdict(answer, math.inf, 0 * answer, 0 * answer + 1, np.zeros(0), measured)
+                self.verdict = Verdict.unsettled(answer, measured, np.zeros(0))
                 done = k == checkpoint and self._check(answer, len(later) * oracle.single)
                 self.report(self.verdict)
                 if done:
@@ -57,6 +57,7 @@ class ScheduledDescent(Descent):
 
     def _check(self, answer: np.ndarray, effort: float) -> bool:
         measured, effort = self._measure(answer, max(effort, 4 * self.oracle.least))
-        self.probe(answer, measured, effort, effort / 2, np.zeros(len(self.oracle.exact(answer).values)))
-        self.verdict = judge(self.oracle, self.curvature.soft, answer, measured, answer)
-        return self.verdict.gap < self._allowed(measured)
+        multipliers = np.zeros(len(self.oracle.exact(answer).values))
+        self.prober.probe(answer, measured, multipliers, effort, effort / 2)
+        self.verdict = judge(self.oracle, self.prober.curvature.soft, answer, measured, answer)
+        return self.verdict.gap < self.tolerance * measured.scale

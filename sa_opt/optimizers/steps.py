@@ -48,7 +48,7 @@ def _solve(
 def best_step(
     hessian: np.ndarray, slope: np.ndarray, low: np.ndarray, high: np.ndarray, constraints: Linearised, soft: int = 0
 ) -> Step:
-    """Where the constraints cannot be met, the step that comes closest on the first `soft` of them (by default, all)."""
+    """If the constraints cannot be met, the step that comes closest on the first `soft` of them (by default, all)."""
     if step := _solve(hessian, slope, low, high, constraints):
         return step
     size, count = len(slope), len(constraints.values)

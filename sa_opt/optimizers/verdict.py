@@ -28,6 +28,11 @@ class Verdict(NamedTuple):
     """Of the measured constraints, then of the exact ones."""
     measurement: Measurement
 
+    @classmethod
+    def unsettled(cls, answer: np.ndarray, measured: Measurement, multipliers: np.ndarray) -> "Verdict":
+        """An answer of which nothing can yet be said."""
+        return cls(answer, math.inf, np.zeros_like(answer), np.ones_like(answer), multipliers, measured)
+
 
 def constraints_at(oracle: Oracle, u: np.ndarray, measured: Measurement, gain: float = 1.0) -> Linearised:
     return joined(Linearised(gain * measured.values[1:], measured.slopes[1:], oracle.equations), oracle.exact(u))
@@ -81,9 +86,7 @@ def judge(
         correction = best_step(hessian, 0 * answer, -answer, 1 - answer, safe._replace(equations=constraints.equations))
     answer = answer + correction.move
     if not (best.feasible and correction.feasible):
-        return Verdict(
-            oracle.toward(centre, 0 * centre), math.inf, 0 * centre, 0 * centre + 1, best.multipliers, measured
-        )
+        return Verdict.unsettled(oracle.toward(centre, 0 * centre), measured, best.multipliers)
     answer = oracle.toward(centre, answer - centre)
 
     noise = step_noise(hessian, best, measured, constraints.slopes, binding, pinned)

@@ -1,7 +1,8 @@
-"""Search over the discrete parameters by paired comparisons of neighbours."""
+"""Moves on the grid of the discrete parameters."""
 
+import functools
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -11,92 +12,89 @@ from sa_opt.search.region import Region
 
 _MOST_PAIRED = 12
 """With more discrete parameters than this, two move together only where a constraint ties them."""
-_LINE = 48
+_LINE = 40
 """Points tried on each side in a scan along one parameter."""
+_MOST_DIPS = 3
 
 
-def _moves(size: int, tied: bool, wide: bool) -> list[tuple[int, ...]]:
-    """Steps in one parameter, then in two at once, which follow diagonal valleys and constraints."""
-    axes = np.eye(size, dtype=int)
-    moves = [sign * axis for axis in axes for sign in (1, -1)]
-    if size <= _MOST_PAIRED or tied:
-        reach = (1, -1, 2, -2, 3, -3)[: 6 if tied and size <= 3 and wide else 4 if size == 2 and wide else 2]
-        moves += [a * one + b * other for one, other in itertools.combinations(axes, 2) for a in reach for b in reach]
-    if wide:
-        moves += [sign * axis for axis in axes for sign in (2, -2)]
-    return [tuple(move.tolist()) for move in moves]
+@functools.cache
+def _moves(size: int, reach: int, paired: bool) -> np.ndarray:
+    """Steps of up to `reach` in one parameter, then in two at once, which follow diagonal valleys and constraints."""
+    axes, lengths = np.eye(size), [sign * length for length in range(1, reach + 1) for sign in (1, -1)]
+    moves = [length * axis for length in lengths for axis in axes]
+    if paired:
+        lengths = lengths if size <= 3 else lengths[:2]
+        moves += [a * one + b * other for one, other in itertools.combinations(axes, 2) for a in lengths for b in lengths]
+    return np.array(moves)
 
 
 class Lattice:
     """`complete` fills in the continuous parameters of a grid point, or returns None where that cannot be done."""
 
-    def __init__(
-        self, region: Region, complete: Callable[[Point], Point | None], report: Callable[[Point], None]
-    ) -> None:
-        self._region, self._complete, self._report = region, complete, report
+    def __init__(self, region: Region, complete: Callable[[Point], Point | None]) -> None:
+        self._region, self._complete = region, complete
         self._tied = bool(region.labels or region.problem.goals.simulated)
-        self._spans = np.array(
-            [(region.problem.high[name] - region.problem.low[name]) / unit for name, unit in region.units.items()]
-        )
+        self._mixed = bool(region.continuous)
+        self._units = np.array(list(region.units.values()))
+        self._spans = (region.grid.high - region.grid.low) / self._units
 
-    def _shifted(self, point: Point, move: np.ndarray) -> Point:
-        region = self._region
-        pairs = zip(region.units.items(), move.tolist(), strict=True)
-        return {**point, **{name: region.snapped(name, point[name] + unit * by) for (name, unit), by in pairs if by}}
+    def _at(self, point: Point) -> np.ndarray:
+        return np.array([point[name] for name in self._region.discrete]) / self._units
 
-    def _completed(self, point: Point, moves: Iterator[np.ndarray]) -> list[Point]:
-        shifted = {tuple(other.values()): other for move in moves if (other := self._shifted(point, move)) != point}
-        return [done for other in shifted.values() if (done := self._complete(other)) is not None]
+    def _reached(self, point: Point, moves: Iterable[np.ndarray]) -> list[Point]:
+        region, here = self._region, self._at(point)
+        targets = np.clip(np.rint(here + np.array(list(moves))) * self._units, region.grid.low, region.grid.high)
+        points = ({**point, **dict(zip(region.discrete, row, strict=True))} for row in dict.fromkeys(map(tuple, targets.tolist())))
+        return [done for other in points if other != point and (done := self._complete(other)) is not None]
 
-    def neighbours(self, point: Point, strides: np.ndarray, wide: bool = False) -> list[Point]:
-        moves = _moves(len(strides), self._tied, wide)
-        if self._region.continuous:  # Each neighbour is then a search of its own.
-            moves = moves[: 2 * len(strides)] if not self._tied and len(strides) > 2 else moves
-        return self._completed(point, (np.array(move) * strides for move in moves))
+    def descend(
+        self,
+        race: Race,
+        point: Point,
+        tolerance: float,
+        level: int = 0,
+        share: float = 0.0,
+        report: Callable[[Point], None] = lambda point: None,
+    ) -> Point:
+        """Pattern search, from strides of `share` of each range down to single steps.
 
-    def descend(self, race: Race, point: Point, tolerance: float, share: float = 0.0, level: int = 0) -> Point:
-        """Pattern search, from strides of `share` of each range down to single steps. `level` is for those."""
-        strides, seen = np.maximum(np.rint(self._spans * share), 1), {tuple(point.values())}
-        mixed = bool(self._region.continuous)
+        Races at single steps begin at `level`. If that is above 0, they also take in the neighbours' neighbours.
+        """
+        size, visited = len(self._spans), [point]
+        strides = np.maximum(np.rint(self._spans * share), 1)
+        paired = self._tied or size <= (2 if self._mixed else _MOST_PAIRED)
         while True:
             finest = bool(np.all(strides == 1))
-            rivals = self.neighbours(point, strides, wide=finest and level > 0 and not mixed)
-            best = race.winner(
-                [point, *rivals], tolerance if finest else max(tolerance, 0.01), level * finest, not mixed
-            )
-            if best is not None and tuple(best.values()) not in seen:
-                seen.add(tuple(best.values()))
-                point = self._pressed_on(race, point, best, tolerance) if not mixed else best
-                self._report(point)
+            reach = (3 if self._tied else 2) if finest and level else 1
+            rivals = self._reached(point, _moves(size, reach, paired) * strides)
+            allowed = tolerance if finest else max(tolerance, 0.01)
+            best = race.winner([point, *rivals], allowed, level * finest, constrained=not self._mixed)
+            if best is not None and best not in visited:
+                point = best if self._mixed else self._pressed_on(race, point, best, tolerance)
+                visited += [best, point]
+                report(point)
             elif finest:
                 return best or point
             else:
                 strides = np.maximum(strides // 2, 1)
 
     def _pressed_on(self, race: Race, origin: Point, point: Point, tolerance: float) -> Point:
-        """Try longer steps the same way, which crosses a long valley in few rounds."""
-        move = np.array([(point[name] - origin[name]) / unit for name, unit in self._region.units.items()])
-        further = self._completed(point, (move * times for times in (1, 3, 7)))
-        return race.winner([point, *further], max(tolerance, 0.005)) or point
+        """Try longer steps the same way, which crosses a long valley in few rounds. Only a clear gain counts."""
+        further = self._reached(point, np.outer([1, 3, 7], self._at(point) - self._at(origin)))
+        return race.challenger(point, further, tolerance, steps=0) or point
 
     def dips(self, race: Race, point: Point) -> list[Point]:
         """The best few other local minima along each parameter's line through `point`, and along the diagonal."""
         found: list[tuple[float, Point]] = []
         size = len(self._spans)
         for direction in [*np.eye(size), *([np.ones(size)] if 1 < size <= 3 else [])]:
-            longest = float((self._spans * direction).max())
+            longest = max((self._spans * direction).max(), 1)
             offsets = np.unique(np.rint(np.geomspace(1, longest, _LINE // max(size - 1, 1) + 2)))
-            sides = [self._completed(point, (direction * sign * by for by in offsets)) for sign in (-1, 1)]
-            line = [*sides[0][::-1], point, *sides[1]]
-            runners, standing = race.standing([race.runner(other) for other in line], 0)
+            below, above = (self._reached(point, np.outer(sign * offsets, direction)) for sign in (-1, 1))
+            runners, standing = race.standing([*below[::-1], point, *above], 0)
             if len(runners) > 1:
                 ranks = np.concatenate([[np.inf], race.ranks(standing), [np.inf]])
-                for at in np.flatnonzero((ranks[1:-1] < ranks[:-2]) & (ranks[1:-1] < ranks[2:])):
-                    found.append((standing.values[at, 0], runners[at].point))
-        position = self._region.position_of(point)
-        far = [
-            (cost, other)
-            for cost, other in found
-            if np.abs((self._region.position_of(other) - position) * self._spans).max() > 2.5
-        ]
-        return [other for _, other in sorted(far, key=lambda pair: pair[0])[:3]]
+                lowest = np.flatnonzero((ranks[1:-1] < ranks[:-2]) & (ranks[1:-1] < ranks[2:]))
+                found += [(standing.values[at, 0], runners[at].point) for at in lowest]
+        far = [pair for pair in found if np.abs(self._at(pair[1]) - self._at(point)).max() > 2.5]
+        return [other for _, other in sorted(far, key=lambda pair: pair[0])[:_MOST_DIPS]]

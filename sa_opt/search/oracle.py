@@ -9,7 +9,7 @@ from sa_opt.measurement import Measurement
 from sa_opt.models.base import BlindScoreError, Point
 from sa_opt.optimizers.protocol import Impassable, Linearised, Oracle
 from sa_opt.search.region import Region
-from sa_opt.search.starts import FULL
+from sa_opt.simulation.placement import FULL
 from sa_opt.simulation.sampler import Sampler
 
 _NUDGE = 0.002

@@ -1,5 +1,6 @@
 """Paired comparisons: run several points on common random numbers, dropping each once it cannot be much the best."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -14,13 +15,13 @@ from sa_opt.problem import Problem
 from sa_opt.simulation import statistics
 from sa_opt.simulation.chains import Chains, run_totals
 from sa_opt.simulation.lab import rounds
-from sa_opt.simulation.placement import stable_setting
+from sa_opt.simulation.placement import FULL, stable_setting
 
 _BATCHES = 16
-_WORSE, _NO_BETTER = 3.5, 2.2
-"""Standard errors by which a point must trail the leader, or by which it must fail to lead by the tolerance."""
-_SURE = 2.8
-"""Standard errors by which a constraint must hold or fail. It is looked at many times, so this is well over 1.645."""
+_CLEARLY, _PROBABLY = 3.5, 2.2
+"""In standard errors. The second serves once the error is below the tolerance, where a slip costs little."""
+_SURELY = 2.8
+"""Standard errors by which a constraint must hold. It is looked at many times, so this is well over 1.645."""
 
 
 @dataclass(eq=False)
@@ -34,11 +35,16 @@ class Runner:
 
 
 class Standing(NamedTuple):
-    """Runners × functions; `noise` has the batches in front."""
+    """`values` and `errors` are runners × functions; `noise` has the batches in front."""
 
     values: np.ndarray
     noise: np.ndarray
     errors: np.ndarray
+    rates: np.ndarray
+
+    def errors_against(self, runner: int) -> np.ndarray:
+        """The standard error of each runner's objective less that of `runner`."""
+        return statistics.standard_error(self.noise[:, :, 0] - self.noise[:, runner, None, 0])
 
 
 def _attempt(*arguments: Any) -> tuple[np.ndarray, Any] | UnstableError:
@@ -51,79 +57,93 @@ def _attempt(*arguments: Any) -> tuple[np.ndarray, Any] | UnstableError:
 class Race:
     """At each level all runners use the same seed and number of steps. Nothing is simulated twice."""
 
-    def __init__(self, problem: Problem, chains: Chains) -> None:
+    def __init__(self, problem: Problem, chains: Chains, relaxation: float | None = None) -> None:
         self._problem, self._goals, self._chains = problem, problem.goals, chains
-        self.relaxation = chains.relaxation
-        self._lengths = [max(math.ceil(4 * self.relaxation), math.ceil(2000 / chains.simulator.cost))]
+        self._lengths = [self._first_length(relaxation or chains.relaxation)]
         self._seeds = chains.lab.seeds(1)
         self._runners: dict[tuple[float, ...], Runner] = {}
         self._equations = np.array([constraint.relation == "==" for constraint in self._goals.simulated], bool)
-        self.last: Standing | None = None
-        """The standing of the latest winner alone."""
+        self._shares = np.array([constraint.of_shares for constraint in self._goals.simulated], bool)
+
+    def _first_length(self, relaxation: float) -> int:
+        return math.ceil(max(4 * relaxation, 2000 / self._chains.simulator.cost))
+
+    def refitted(self, relaxation: float) -> "Race":
+        """This race if its batches suit `relaxation`, or else a new one. Points known to be unsound stay so."""
+        if 1 / 4 < self._first_length(relaxation) / self._lengths[0] < 2:
+            return self
+        race = Race(self._problem, self._chains, relaxation)
+        race._runners = {key: runner for key, runner in self._runners.items() if runner.fault}
+        return race
 
     def runner(self, point: Point) -> Runner:
         key = tuple(point.values())
         if key not in self._runners:
             runner = self._runners[key] = Runner(point)
             try:
-                runner.setting = stable_setting(self._problem, point)
+                runner.setting = stable_setting(self._problem, point, FULL)
                 runner.state = self._chains.simulator.start(runner.setting)
             except InputError as error:
                 runner.fault = error
         return self._runners[key]
 
-    def refitted(self) -> "Race":
-        """A new race for the chains' present relaxation time. Points known to be unsound stay so."""
-        race = Race(self._problem, self._chains)
-        race._runners = {key: runner for key, runner in self._runners.items() if runner.fault}
-        return race
-
     def steps(self, level: int) -> int:
         """A runner's steps up to and including `level`. Short levels grow faster, as each has a fixed cost."""
         while len(self._lengths) <= level:
             so_far = sum(self._lengths)
-            self._lengths.append(so_far * (3 if so_far * self._chains.simulator.cost < 2e5 else 1))
+            self._lengths.append(so_far * (3 if so_far * self._chains.simulator.cost < 3e4 else 1))
             self._seeds += self._chains.lab.seeds(1)
         return _BATCHES * sum(self._lengths[: level + 1])
 
-    def _advance(self, runners: Sequence[Runner], level: int) -> None:
-        self.steps(level)
-        simulator = self._chains.simulator
-        for stage in range(level + 1):
-            behind = [runner for runner in runners if len(runner.totals) == stage and not runner.fault]
-            if not behind:
-                continue
-            warm_up = 0 if stage else 2 * self._lengths[0]
-            repeats = rounds(self._lengths[stage] * _BATCHES * 2, simulator)
-            length = self._lengths[stage] // repeats
-            sums = {runner: runner.totals[-1] if stage else 0.0 for runner in behind}
-            for repeat in range(repeats):
-                common = self._seeds[stage] + 2 * repeat, warm_up, _BATCHES, length, self._chains.matrix
-                tasks = [partial(_attempt, simulator, runner.setting, runner.state, *common) for runner in behind]
-                outcomes = self._chains.lab.run(tasks, len(tasks) * (warm_up + _BATCHES * length), simulator)
-                for runner, outcome in zip(behind, outcomes, strict=True):
-                    if isinstance(outcome, UnstableError):
-                        runner.fault = outcome
-                    else:
-                        sums[runner], runner.state = sums[runner] + outcome[0], outcome[1]
-            for runner in behind:
-                runner.totals.append(np.asarray(sums[runner]))
+    def level_for(self, nanoseconds: float) -> int:
+        return next(level for level in itertools.count(1) if self.steps(level) * self._chains.simulator.cost > nanoseconds)
 
-    def standing(self, runners: Sequence[Runner], level: int) -> tuple[list[Runner], Standing]:
-        """The runners that are still sound at `level`, and how they do there."""
-        self._advance(runners, level)
-        sound = [runner for runner in runners if not runner.fault]
-        if not sound:
-            return [], Standing(*np.zeros((3, 0, 0)))
-        points = {name: np.array([runner.point[name] for runner in sound]) for name in self._problem.parameters}
+    def _advance(self, runners: Sequence[Runner], level: int) -> None:
+        """Run those that have just reached `level`."""
+        simulator, warm_up = self._chains.simulator, 0 if level else 2 * self._lengths[0]
+        repeats = rounds(self._lengths[level] * _BATCHES * 4, simulator)
+        length = self._lengths[level] // repeats
+        sums = [runner.totals[-1] if level else np.zeros(1) for runner in runners]
+        for repeat in range(repeats):
+            common = self._seeds[level] + 2 * repeat, warm_up, _BATCHES, length, self._chains.matrix
+            tasks = [partial(_attempt, simulator, runner.setting, runner.state, *common) for runner in runners]
+            outcomes = self._chains.lab.run(tasks, len(tasks) * (warm_up + _BATCHES * length), simulator)
+            for number, (runner, outcome) in enumerate(zip(runners, outcomes, strict=True)):
+                if isinstance(outcome, UnstableError):
+                    runner.fault = outcome
+                else:
+                    sums[number], runner.state = sums[number] + outcome[0], outcome[1]
+        for runner, totals in zip(runners, sums, strict=True):
+            runner.totals.append(totals)
+
+    def _columns(self, runners: Sequence[Runner]) -> dict[str, np.ndarray]:
+        return {name: np.array([runner.point[name] for runner in runners]) for name in self._problem.parameters}
+
+    def standing(self, points: Sequence[Point], level: int) -> tuple[list[Runner], Standing]:
+        """The distinct runners that are still sound at `level`, and how they do there."""
+        runners, steps = list(dict.fromkeys(map(self.runner, points))), self.steps(level)
+        for stage in range(level + 1):
+            if behind := [runner for runner in runners if len(runner.totals) == stage and not runner.fault]:
+                self._advance(behind, stage)
+        if not (sound := [runner for runner in runners if not runner.fault]):
+            return [], Standing(*np.zeros((4, 0, 0)))
         rates = statistics.rates(np.stack([runner.totals[level] for runner in sound], axis=1))
-        values, noise = statistics.jackknife(self._goals.values(rates, points))
-        defined = np.isfinite(values).all(axis=1) & np.isfinite(noise).all(axis=(0, 2))
-        for runner in (runner for runner, fine in zip(sound, defined, strict=True) if not fine):
-            runner.fault = InputError("the objective or a constraint is NaN or infinite")
+        values, noise = statistics.jackknife(self._goals.values(rates, self._columns(sound)))
         errors = statistics.standard_error(noise)
-        errors[:, 1:] += [constraint.of_shares / self.steps(level) for constraint in self._goals.simulated]
-        return [r for r in sound if not r.fault], Standing(values[defined], noise[:, defined], errors[defined])
+        errors[:, 1:] += self._shares / steps
+        defined = np.isfinite(values + errors).all(axis=1)
+        for runner in itertools.compress(sound, ~defined):
+            runner.fault = InputError("the objective or a constraint is NaN or infinite")
+        standing = Standing(values[defined], noise[:, defined], errors[defined], rates[0, defined])
+        return list(itertools.compress(sound, defined)), standing
+
+    def cost_of(self, point: Point) -> tuple[float, float]:
+        """The objective and its standard error, from what has been run."""
+        runners, standing = self.standing([point], max(len(self.runner(point).totals) - 1, 0))
+        return (float(standing.values[0, 0]), float(standing.errors[0, 0])) if runners else (math.nan, math.nan)
+
+    def _excess(self, standing: Standing) -> np.ndarray:
+        return np.where(self._equations, np.abs(standing.values[:, 1:]), standing.values[:, 1:])
 
     def ranks(self, standing: Standing) -> np.ndarray:
         """The runners' places, 0 for the best: by how far they clearly break the constraints, then by the objective."""
@@ -131,86 +151,80 @@ class Race:
         broken = np.maximum(excess - standing.errors[:, 1:], 0) / (np.abs(excess).mean(axis=0) + 1e-300)
         return np.argsort(np.lexsort((standing.values[:, 0], broken.sum(axis=1))))
 
-    def _excess(self, standing: Standing) -> np.ndarray:
-        return np.where(self._equations, np.abs(standing.values[:, 1:]), standing.values[:, 1:])
-
-    def winner(
-        self, points: Sequence[Point], tolerance: float, level: int = 0, constrained: bool = True
-    ) -> Point | None:
+    def winner(self, points: Sequence[Point], tolerance: float, level: int = 0, constrained: bool = True) -> Point | None:
         """The best of `points` to within `tolerance`; at a tie, the earliest. If none is feasible, the nearest to it."""
-        alive = list(dict.fromkeys(map(self.runner, points)))
         while True:
-            alive, standing = self.standing(alive, level)
+            alive, standing = self.standing(points, level)
             if not alive:
                 return None
-            leader, kept = self._judge(alive, standing, level, tolerance, constrained)
-            if not kept.any():
-                self.last = Standing(standing.values[leader], standing.noise[:, leader], standing.errors[leader])
-                return alive[leader].point
-            alive = [runner for number, runner in enumerate(alive) if kept[number] or number == leader]
-            level += 1
+            holds, fails = self._feasibility(alive, standing, tolerance if constrained else None)
+            if fails.all():
+                return alive[int(np.argmin(self.ranks(standing)))].point
+            going_on = ~fails
+            if holds.any():
+                leader = int(np.argmin(np.where(holds, standing.values[:, 0], np.inf)))
+                going_on &= ~self._beaten(alive, standing, leader, tolerance)
+                going_on[leader] = True
+                if going_on.sum() == 1:
+                    return alive[leader].point
+            points, level = [runner.point for runner in itertools.compress(alive, going_on)], level + 1
 
-    def close_to(
-        self, point: Point, others: Sequence[Point], tolerance: float, constrained: bool = True
-    ) -> list[Point]:
+    def _beaten(self, alive: list[Runner], standing: Standing, leader: int, tolerance: float) -> np.ndarray:
+        """Who cannot be better than `leader` by more than the tolerance."""
+        allowed = tolerance * self._goals.scale(standing.rates[leader], alive[leader].point)
+        margins = standing.values[:, 0] - standing.values[leader, 0] + allowed
+        errors = standing.errors_against(leader)
+        return margins >= np.where(errors <= allowed, _PROBABLY, _CLEARLY) * errors
+
+    def challenger(self, point: Point, others: Sequence[Point], tolerance: float, steps: float) -> Point | None:
+        """One of `others` that is feasible and beats `point` by more than `tolerance`, if about `steps` can show it."""
+        stop = self._chains.lab.steps + steps
+        for level in itertools.count():
+            alive, standing = self.standing([point, *others], level)
+            if len(alive) < 2 or alive[0].point != point:
+                break
+            holds, fails = self._feasibility(alive, standing, tolerance)
+            costs, errors = standing.values[:, 0], standing.errors_against(0)
+            ahead = holds & (costs[0] - costs > tolerance * self._goals.scale(standing.rates[0], point) + _CLEARLY * errors)
+            if ahead.any():
+                return alive[int(np.argmin(np.where(ahead, costs, np.inf)))].point
+            hopeful = ~fails & ~self._beaten(alive, standing, 0, tolerance) & (costs - costs[0] < errors)
+            others = [runner.point for runner in itertools.compress(alive[1:], hopeful[1:])]
+            if not others or self._chains.lab.steps + (1 + len(others)) * self.steps(level) > stop:
+                break
+        return None
+
+    def close_to(self, point: Point, others: Sequence[Point], tolerance: float, constrained: bool = True) -> list[Point]:
         """`point`, then those of `others` that may be within `tolerance` of it or better, the best first."""
-        runners, standing = self.standing(list(dict.fromkeys(map(self.runner, [point, *others]))), 2)
+        runners, standing = self.standing([point, *others], 2)
         if not runners or runners[0].point != point:
             return [point]
         costs = standing.values[:, 0]
-        errors = statistics.standard_error(standing.noise[:, :, 0] - standing.noise[:, :1, 0])
-        close = costs - costs[0] <= tolerance * abs(costs[0]) + 2 * errors
-        if constrained:
-            close &= np.all(self._excess(standing) <= _WORSE * standing.errors[:, 1:], axis=1)
+        close = costs - costs[0] <= tolerance * abs(costs[0]) + 2 * standing.errors_against(0)
+        close &= ~self._feasibility(runners, standing, tolerance if constrained else None)[1]
         return [point, *(runners[k].point for k in np.argsort(costs, kind="stable") if k and close[k])]
 
-    def _judge(
-        self, alive: list[Runner], standing: Standing, level: int, tolerance: float, constrained: bool
-    ) -> tuple[int, np.ndarray]:
-        """The leader, and the runners that must go on before it can be declared."""
-        costs, everyone = standing.values[:, 0], np.arange(len(alive))
-        holds, fails = np.ones(len(alive), bool), np.zeros(len(alive), bool)
-        if constrained and self._goals.simulated:
-            holds, fails = self._feasibility(alive, standing, level, tolerance)
-        if fails.all():
-            return int(np.argmin(self.ranks(standing))), ~fails
-        if not holds.any():
-            return int(np.argmin(np.where(fails, np.inf, costs))), ~fails
-        leader = int(np.argmin(np.where(holds, costs, np.inf)))
-        sums = alive[leader].totals[level].sum(axis=0)
-        allowed = tolerance * self._goals.scale(sums[1:] / sums[0], alive[leader].point)
-        behind = costs - costs[leader]
-        errors = statistics.standard_error(standing.noise[:, :, 0] - standing.noise[:, leader, None, 0])
-        beaten = (behind >= _WORSE * errors) | (behind + allowed >= _NO_BETTER * errors) & (errors <= allowed)
-        beaten |= behind + allowed >= _WORSE * errors
-        return leader, ~beaten & ~fails & (everyone != leader)
-
-    def _feasibility(
-        self, alive: list[Runner], standing: Standing, level: int, tolerance: float
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _feasibility(self, alive: list[Runner], standing: Standing, tolerance: float | None) -> tuple[np.ndarray, np.ndarray]:
         """Who surely meets all the constraints, and who fails one or is too close to it ever to tell."""
+        if tolerance is None or not self._goals.simulated:
+            return np.ones(len(alive), bool), np.zeros(len(alive), bool)
         excess, errors = self._excess(standing), standing.errors[:, 1:]
-        sums = np.array([runner.totals[level].sum(axis=0) for runner in alive])
-        points = {name: np.array([runner.point[name] for runner in alive]) for name in self._problem.parameters}
         sides = [side for constraint in self._goals.simulated for side in constraint.sides]
-        sizes = (
-            np.abs(self._goals.evaluate(sides, sums[:, 1:] / sums[:, :1], points))
-            .reshape(len(alive), -1, 2)
-            .max(axis=2)
-        )
-        sizes = np.where(
-            [constraint.of_shares for constraint in self._goals.simulated], np.minimum(sizes, abs(1 - sizes)), sizes
-        )
-        resolved = errors <= tolerance * sizes / 2
-        holds = np.where(self._equations, resolved & (excess <= _SURE * errors), excess + _SURE * errors <= 0)
-        holds |= resolved & (excess + 1.645 * errors <= 0)
-        fails = (excess > _WORSE * errors) | (resolved & ~holds)
+        sizes = np.abs(self._goals.evaluate(sides, standing.rates, self._columns(alive)))
+        sizes = sizes.reshape(len(alive), -1, 2).max(axis=2)
+        sizes = np.where(self._shares, np.minimum(sizes, np.abs(1 - sizes)), sizes)
+        resolved = errors <= tolerance * np.maximum(sizes, 1e-4 * self._shares)
+        inside = (excess + _SURELY * errors <= 0) | (resolved & (excess + 1.645 * errors <= 0))
+        holds = np.where(self._equations, resolved & (excess <= _SURELY * errors), inside)
+        fails = (excess > _CLEARLY * errors) | (resolved & ~holds)
         return holds.all(axis=1), fails.any(axis=1)
 
     def is_feasible(self, point: Point, tolerance: float) -> bool:
-        runner = self.runner(point)
-        if not self._goals.simulated:
-            return True
-        self.winner([point], tolerance, max(len(runner.totals) - 1, 0))
-        alive, standing = self.standing([runner], level := len(runner.totals) - 1)
-        return bool(alive) and bool(self._feasibility(alive, standing, level, tolerance)[0][0])
+        for level in itertools.count(max(len(self.runner(point).totals) - 1, 0)):
+            alive, standing = self.standing([point], level)
+            if not alive:
+                break
+            holds, fails = self._feasibility(alive, standing, tolerance)
+            if holds[0] or fails[0]:
+                return bool(holds[0])
+        return False

@@ -125,3 +125,8 @@ class Region:
             return np.array([0.0, *self.problem.simulator.loads(self.problem.simulator.configure(point)).values()])
         except InputError:
             return None
+
+    def top_load(self, point: Point) -> float:
+        """Infinite where the model is meaningless."""
+        loads = self.loads(point)
+        return math.inf if loads is None else float(loads.max())

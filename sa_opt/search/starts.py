@@ -10,13 +10,12 @@ from sa_opt.errors import InputError
 from sa_opt.models.base import Point
 from sa_opt.search.ending import Ending
 from sa_opt.search.region import Region
+from sa_opt.simulation.placement import FULL
 
 COMFORTABLE = 0.97
 """Above this load a point mixes too slowly to be tried on the off chance."""
-FULL = 0.998
-"""Above this load a point counts as unstable."""
 
-_FEW = 8
+FEW = 8
 """With more free parameters than this, a sample of the box says too little to be worth its cost."""
 
 
@@ -29,14 +28,14 @@ def first_guess(region: Region) -> dict[str, float]:
 def candidates(region: Region) -> list[dict[str, float]]:
     """The first guess if it is usable, then points spread over the region. Raises `Ending` if there are none."""
     size, guess = len(region.free), first_guess(region)
-    wanted = 1 if size > _FEW else min(6 + 6 * len(region.continuous) + 14 * len(region.discrete), 80)
+    wanted = 1 if size > FEW else min(6 + 6 * len(region.continuous) + 14 * len(region.discrete), 80)
     found: dict[tuple[float, ...], dict[str, float]] = {}
-    positions = spread_out(wanted * (40 if region.labels and size <= _FEW else 2), size)
+    positions = spread_out(wanted * (40 if region.labels and size <= FEW else 2), size)
     for point in itertools.chain([guess], map(region.point_at, positions)):
-        if len(found) < wanted and (mended := region.repaired(point)) is not None:
-            loads = region.loads(mended)
-            if loads is not None and loads.max() < COMFORTABLE:
-                found.setdefault(tuple(mended.values()), mended)
+        if (mended := region.repaired(point)) is not None and region.top_load(mended) < COMFORTABLE:
+            found.setdefault(tuple(mended.values()), mended)
+        if len(found) == wanted:
+            break
     return list(found.values()) or [rescued(region, guess, region.free)]
 
 
@@ -45,11 +44,7 @@ def corners(region: Region) -> list[dict[str, float]]:
     size = len(region.free)
     ends = itertools.product((1.0, 0.0), repeat=size) if size <= 4 else [(1.0,) * size, (0.0,) * size]
     mended = (region.repaired(region.point_at(np.array(end))) for end in ends)
-    return [
-        point
-        for point in mended
-        if point is not None and (loads := region.loads(point)) is not None and loads.max() < FULL
-    ]
+    return [point for point in mended if point is not None and region.top_load(point) < FULL]
 
 
 def _badness(region: Region, point: Point) -> tuple[tuple[float, float], Point]:

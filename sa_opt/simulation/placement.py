@@ -9,16 +9,19 @@ from sa_opt.errors import InputError, UnstableError
 from sa_opt.models.base import Point
 from sa_opt.problem import Problem
 
+FULL = 0.998
+"""Above this load a search counts a point as unstable: it would mix too slowly to be measured."""
+
 
 def top_load(problem: Problem, setting: Any) -> float:
     return max(problem.simulator.loads(setting).values(), default=0.0)
 
 
-def stable_setting(problem: Problem, point: Point) -> Any:
-    """The setting at `point`, unless the flow equations show that it has no steady state."""
+def stable_setting(problem: Problem, point: Point, most: float = 1.0) -> Any:
+    """The setting at `point`, unless the flow equations show a load of `most` or more there."""
     setting = problem.simulator.configure(point)
     for place, load in problem.simulator.loads(setting).items():
-        if not load < 1:
+        if not load < most:
             amount = f"{load:.4g}" if load < 1e9 else "unbounded"
             raise UnstableError(f"{place}: the load is {amount}, and there is no steady state unless it is below 1")
     return setting

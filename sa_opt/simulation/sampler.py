@@ -153,7 +153,7 @@ class Sampler:
     def contest(self, point: Point, steps: float, widths: Mapping[str, float], multipliers: np.ndarray) -> bool:
         """Try each rival for about `steps`, and take the one with the least variance × cost. True if that is a change."""
         current, scores, skipped = self.methods[0], {}, False
-        for rival in self.choices.rivals:
+        for rival in self.choices.rivals[:2]:
             if rival.chains is not current.chains:
                 rival.chains.relaxation = current.chains.relaxation
             if rival.least_steps > steps and rival is not current:

@@ -57,8 +57,7 @@ def with_prices(
 def baseline(lab: Lab, region: Region, steps: float) -> Baseline | None:
     """None if the starting point has no steady state, or would take too long to show it."""
     problem, point = region.problem, first_guess(region)
-    loads = region.loads(point)
-    if loads is None or loads.max() > COMFORTABLE:
+    if region.top_load(point) > COMFORTABLE:
         return None
     chains = Chains(lab, problem.simulator, problem.goals.totals)
     try:

@@ -12,7 +12,8 @@ from sa_opt.optimizers import Optimizer, Polyak, RobbinsMonro
 from sa_opt.problem import Problem
 from sa_opt.results import Baseline, ConstraintResult, Estimate, Iteration, Result, Status
 from sa_opt.search.ending import Ending
-from sa_opt.search.solver import Found, Solver
+from sa_opt.search.search import Found, Search
+from sa_opt.search.solver import solve
 from sa_opt.simulation.choice import EstimatorLike, resolve
 from sa_opt.simulation.lab import Lab
 from sa_opt.simulation.sampler import summary
@@ -58,11 +59,11 @@ def minimize(
             horizon=horizon,
         )
         default = TOLERANCE_UNDER_PROMISES if problem.goals.simulated else TOLERANCE
-        solver = Solver(lab, problem, chosen, rule, horizon)
-        run = _Run(lab, solver, default if tolerance is None else arguments.tolerance(tolerance), progress)
+        search = Search(lab, problem, chosen, rule, horizon)
+        run = _Run(lab, search, default if tolerance is None else arguments.tolerance(tolerance), progress)
         run.finish()
-        best, x = solver.best, reported(problem, solver.best.point)
-        estimators = solver.sampler.estimators | dict.fromkeys(solver.region.discrete, _COMPARISON)
+        best, x = search.best, reported(problem, search.best.point)
+        estimators = search.sampler.estimators | dict.fromkeys(search.region.discrete, _COMPARISON)
         return Result(
             x=x,
             status=run.status,
@@ -72,7 +73,7 @@ def minimize(
             metrics=run.metrics,
             constraints=check.with_prices(problem, run.slacks, best.multipliers) if run.slacks else [],
             gap=best.gap if math.isfinite(best.gap) else None,
-            estimator=summary(estimators, chosen if solver.region.continuous else None),
+            estimator=summary(estimators, chosen if search.region.continuous else None),
             estimators=estimators,
             optimizer=rule.name,
             baseline=run.baseline,
@@ -96,7 +97,7 @@ class _Run:
     """Search, then check; and search again if the check shows a constraint broken."""
 
     lab: Lab
-    solver: Solver
+    search: Search
     tolerance: float
     progress: Callable[[int, float], None] | None
     status: Status = "converged"
@@ -109,8 +110,8 @@ class _Run:
     warnings: list[str] = field(default_factory=list)
 
     def finish(self) -> None:
-        problem, limit = self.solver.problem, self.lab.limit
-        self.solver.on_found, self.lab.on_work = self._record, self._tell
+        problem, limit = self.search.problem, self.lab.limit
+        self.search.on_found, self.lab.on_work = self._record, self._tell
         for attempt in range(3):
             self.lab.limit = 0.9 * limit
             self._search(self.tolerance / 1.5**attempt)
@@ -131,31 +132,31 @@ class _Run:
 
     def _search(self, tolerance: float) -> None:
         try:
-            self.solver.solve(tolerance)
+            solve(self.search, tolerance)
         except Ending as ending:
-            self.status, self.message, self.solver.best = ending.status, ending.message, Found(ending.point)
+            self.status, self.message, self.search.best = ending.status, ending.message, Found(ending.point)
         except UnstableError as error:
             self.status, self.message = "unstable", f"There is no steady state at the best point found: {error}."
         except OutOfEffort:
-            gap = self.solver.best.gap
+            gap = self.search.best.gap
             where = f"The objective may be {gap:.2%} from the best" if gap < 1 else "The search had not settled"
             self.status, self.message = "budget", f"{where} when its steps ran out. Raise max_steps or the tolerance."
         except KeyboardInterrupt:
             self.status, self.message = "interrupted", "This is the best point so far."
 
     def _check(self) -> None:
-        lab, solver, problem = self.lab, self.solver, self.solver.problem
+        lab, search, problem = self.lab, self.search, self.search.problem
         self.objective, self.metrics, self.slacks = UNKNOWN, {}, []
-        if self.status == "unstable" or (solver.region.loads(solver.best.point) is None):
+        if self.status == "unstable" or (search.region.loads(search.best.point) is None):
             return
         most = max(lab.steps / 3, 5e4 / self.tolerance / problem.simulator.cost)
         if self.status == "interrupted":
             lab.limit, most = lab.steps + 3e8 / problem.simulator.cost, 1e8 / problem.simulator.cost
         try:
-            survey, self.warnings = check.check(lab, problem, solver.best.point, self.tolerance, most)
+            survey, self.warnings = check.check(lab, problem, search.best.point, self.tolerance, most)
             self.objective, self.metrics, self.slacks = survey.objective(), survey.metrics(), survey.constraints()
             if self.status in ("converged", "budget"):
-                self.baseline = check.baseline(lab, solver.region, survey.steps / 8)
+                self.baseline = check.baseline(lab, search.region, survey.steps / 8)
         except UnstableError as error:
             if self.status == "converged":
                 self.status, self.message = "unstable", f"There is no steady state at the best point found: {error}."
@@ -165,24 +166,24 @@ class _Run:
             self.status, self.message = "interrupted", "This is the best point so far."
 
     def _at_bounds(self) -> list[str]:
-        problem, point = self.solver.problem, self.solver.best.point
+        problem, point = self.search.problem, self.search.best.point
         pinned = [
             name
-            for name in self.solver.region.free
+            for name in self.search.region.free
             if point[name] and point[name] in (problem.low[name], problem.high[name])
         ]
         names = ", ".join(pinned[:8]) + (f" and {len(pinned) - 8} more" if len(pinned) > 8 else "")
         return [f"On a bound: {names}. A wider range may hold a better point."] if pinned else []
 
     def _record(self, found: Found) -> None:
-        problem = self.solver.problem
+        problem = self.search.problem
         value, half = problem.goals.sign * found.cost, 1.96 * found.cost_error
         objective = Estimate(value, value - half, value + half)
         self.history.append(Iteration(self.lab.steps, reported(problem, found.point), found.intervals, objective))
 
     def _tell(self) -> None:
         if self.progress:
-            by_gap = min(self.tolerance / (self.solver.best.gap or self.tolerance), 1) ** (
-                1 + bool(self.solver.problem.goals.simulated)
+            by_gap = min(self.tolerance / (self.search.best.gap or self.tolerance), 1) ** (
+                1 + bool(self.search.problem.goals.simulated)
             )
             self.progress(self.lab.steps, min(max(0.85 * by_gap, self.lab.steps / self.lab.limit), 1.0))

@@ -1,0 +1,45 @@
+"""How far one step may go."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sa_opt.measurement import Measurement
+from sa_opt.optimizers.steps import Step
+
+FIRST_RADIUS, LONGEST_RADIUS = 0.15, 0.4
+_PER_STANDARD_ERROR = 0.03
+"""The farthest that a step goes, in the unit box, for each standard error by which its gradient differs from zero."""
+
+
+class Departure(NamedTuple):
+    """Where the last long step began."""
+
+    point: np.ndarray
+    measurement: Measurement
+    step: Step
+
+
+def damping(noise: np.ndarray) -> np.ndarray:
+    """Curvature to add, so that noise alone cannot throw the iterate far where the objective is flat."""
+    if noise.shape[1] > len(noise):
+        return np.diag(np.linalg.norm(noise, axis=0)) / _PER_STANDARD_ERROR
+    variances, directions = np.linalg.eigh(noise.T @ noise)
+    return (directions * np.sqrt(np.maximum(variances, 0))) @ directions.T / _PER_STANDARD_ERROR
+
+
+def next_radius(radius: float, departure: Departure, u: np.ndarray, measured: Measurement, equations: np.ndarray) -> float:
+    """Halve a step that went well past the least on its line, or past a constraint; double one that fell short."""
+    origin, before, step = departure
+    move, was, now = u - origin, before.values[1:], measured.values[1:]
+    weights = np.append(1, step.multipliers[: len(was)])
+    if not step.feasible:
+        weights = np.append(0, np.where(equations, np.sign(was), was > 0))
+    first_slope, last_slope = weights @ before.slopes @ move, weights @ measured.slopes @ move
+    error = np.linalg.norm(weights @ measured.slope_noise @ move)
+    overshot = last_slope - 2 * error > 0.6 * abs(first_slope) and not step.multipliers.any()
+    length = float(np.abs(move).max())
+    if overshot or np.any((was * now < 0) & (np.abs(now) > np.abs(was))):
+        return max(length / 2, 1e-12)
+    fell_short = step.multipliers.any() or last_slope < 0.2 * first_slope
+    return min(2 * radius, LONGEST_RADIUS) if length > 0.9 * radius and fell_short else radius
