@@ -1,5 +1,6 @@
 """The values that `empirical(path, column, ...)` resamples."""
 
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from sa_opt.tables.periods import read_totals
 from sa_opt.tables.reader import read_table
 from sa_opt.tables.records import History, answer
 from sa_opt.tables.selection import select_rows
+from sa_opt.tables.table import Table
 
 
 def history(path: Path, column: Name, **options: str | float | bool) -> History:
@@ -29,7 +31,11 @@ def history(path: Path, column: Name, **options: str | float | bool) -> History:
 
 def _read(path: Path, name: Name, options: Options) -> History:
     expected = [each for each in (name, options.where, options.date, options.time) if each is not None]
-    table = read_table(path, expected, sheet=options.sheet, encoding=options.encoding)
+    return _extract(read_table(path, expected, sheet=options.sheet, encoding=options.encoding), name, options)
+
+
+@lru_cache(maxsize=32)  # Every row of a batch may ask for the same long history.
+def _extract(table: Table, name: Name, options: Options) -> History:
     column = table.column(name)
     notes: list[str] = []
     rows = select_rows(table, options, notes)

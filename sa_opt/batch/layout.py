@@ -1,0 +1,58 @@
+"""The results table: the user's own cells, then each row's answer."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+
+from sa_opt.batch.catalogue import Catalogue
+from sa_opt.batch.columns import added_headings, carried_headings
+from sa_opt.batch.formats import Cell, Typed
+from sa_opt.batch.summary import BatchRow
+from sa_opt.job import Job
+from sa_opt.results import Estimate
+from sa_opt.tables import StoredNumber
+from sa_opt.tables.cells import quoted
+
+_PADDED = re.compile(r"0\d")
+
+
+class Layout:
+    def __init__(self, job: Job, catalogue: Catalogue, rows: Sequence[BatchRow]) -> None:
+        self._job, self._catalogue, self._rows = job, catalogue, rows
+        self._metrics = list(dict.fromkeys(name for row in rows for name in row.metrics))
+        self._added = added_headings(job, self._metrics)
+        self._carried = carried_headings(catalogue.table, job, self._added)
+
+    @property
+    def warnings(self) -> list[str]:
+        table = self._catalogue.table
+        renamed = [quoted(heading) for at, heading in self._carried.items() if heading != table.header[at]]
+        said = f"{table.path}: columns named like those that the results add are kept as {', '.join(renamed)}."
+        return [said] if renamed else []
+
+    def cells(self) -> Iterator[list[Cell]]:
+        yield [*self._carried.values(), *self._added]
+        for at, row in enumerate(self._rows):
+            yield [
+                *(self._own(at, column) for column in self._carried),
+                *map(row.x.get, self._job.parameters),
+                *map(_figure, (row.objective.value, row.objective.low, row.objective.high)),
+                row.status,
+                row.message,
+                *map(_figure, map(row.metrics.get, self._metrics)),
+                " | ".join(row.warnings),
+            ]
+
+    def _own(self, row: int, column: int) -> Cell:
+        """A cell is a number only if the job reads it as one or a workbook stored it so. Identifiers stay text."""
+        catalogue = self._catalogue
+        text = catalogue.text(row, column)
+        if column in catalogue.numbers:
+            number = catalogue.numbers[column][row]
+            return text if number.value is None or number.is_duration else Typed(text, number.value)
+        return Typed(text, float(text)) if isinstance(text, StoredNumber) and not _PADDED.match(text) else text
+
+
+def _figure(value: float | Estimate | None) -> float | None:
+    """Eight digits are more than any simulation supports."""
+    return float(f"{float(value):.8g}") if value is not None and math.isfinite(value) else None

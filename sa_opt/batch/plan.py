@@ -1,0 +1,81 @@
+"""Bind every row before any is tuned: this reads the data, and finds bad rows and a bad job at once."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from sa_opt.batch.catalogue import Catalogue
+from sa_opt.batch.recipe import Recipe
+from sa_opt.batch.tuning import Task, make_task
+from sa_opt.errors import InputError, located, suggest
+from sa_opt.problem import Constants, Problem
+from sa_opt.tables import Recorded, recording
+
+_TOTAL = "This row looks like a total or a repeated header; if it is one, delete it."
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """A row's task, or else what is wrong with the row."""
+
+    task: Task | None = None
+    fault: str = ""
+    warnings: tuple[str, ...] = ()
+
+
+def plan(recipe: Recipe, catalogue: Catalogue) -> list[Entry]:
+    """One entry for each row of the table."""
+    with located(recipe.name):
+        for name in catalogue.given:
+            if name not in recipe.job.constants:
+                raise InputError(f"unknown constant '{name}'.{suggest(str(name), recipe.job.constants)}")
+    planner = _Planner(recipe, catalogue)
+    entries = [planner.entry(row) for row in range(len(catalogue.table.rows))]
+    if not any(entry.task for entry in entries):
+        planner.blame_the_job()
+    return entries
+
+
+class _Planner:
+    def __init__(self, recipe: Recipe, catalogue: Catalogue) -> None:
+        self._recipe, self._catalogue = recipe, catalogue
+        self._histories: Recorded = {}
+        """Rows that use the same history hold one copy of it."""
+        self._unexplained: Counter[str] = Counter()
+        """The faults that no single cell accounts for."""
+
+    def entry(self, row: int) -> Entry:
+        doubts = (_TOTAL,) if row in self._catalogue.table.summaries else ()
+        try:
+            problem, recorded = self._bind(row)
+        except InputError as error:
+            return Entry(fault=" ".join([*doubts, str(error)]))
+        histories = {key: self._histories.setdefault(key, history) for key, history in recorded.items()}
+        return Entry(make_task(self._recipe, problem.constants, histories), warnings=(*doubts, *problem.warnings))
+
+    def blame_the_job(self) -> None:
+        """Raise a fault that several rows share, or that the job has by itself."""
+        for cause, count in self._unexplained.most_common(1):
+            if count > 1 or cause == self._fault({}):
+                with located(self._recipe.name):
+                    raise InputError(cause)
+
+    def _bind(self, row: int) -> tuple[Problem, Recorded]:
+        values = self._catalogue.values(row)
+        try:
+            with recording() as recorded:
+                return self._recipe.bind({**self._catalogue.given, **values}), recorded
+        except InputError as error:
+            suspects = [name for name in values if self._mended_without(name, values)]
+            if not suspects:
+                self._unexplained[str(error)] += 1
+            raise InputError(f"{self._catalogue.place(row, suspects or list(values))}: {error}") from None
+
+    def _mended_without(self, name: str, values: Constants) -> bool:
+        return not self._fault({key: value for key, value in values.items() if key != name})
+
+    def _fault(self, values: Constants) -> str:
+        try:
+            self._recipe.bind({**self._catalogue.given, **values})
+        except InputError as error:
+            return str(error)
+        return ""

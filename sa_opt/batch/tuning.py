@@ -1,0 +1,69 @@
+"""The work of one row, which needs no file and can be done on any machine."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from sa_opt._version import VERSION
+from sa_opt.batch.fingerprint import fingerprint
+from sa_opt.batch.recipe import Recipe
+from sa_opt.errors import SaOptError
+from sa_opt.problem import Constants
+from sa_opt.results import Estimate, Status
+from sa_opt.tables import Recorded, replaying
+from sa_opt.verbs.minimize import minimize
+
+_UNKNOWN = Estimate(math.nan, math.nan, math.nan)
+
+
+@dataclass(frozen=True, slots=True)
+class Task:
+    """`key` changes whenever anything does that the answer depends on."""
+
+    key: str
+    recipe: Recipe
+    constants: Constants
+    histories: Recorded
+
+    @property
+    def seed(self) -> int:
+        return int(fingerprint(self.recipe.options["seed"], sorted(self.constants.items()))[:15], 16)
+
+
+@dataclass(frozen=True, slots=True)
+class Answer:
+    """What a search found. It is stored in the journal, so a change here needs a new format there."""
+
+    status: Status | Literal["error"]
+    message: str
+    x: dict[str, int | float] = field(default_factory=dict)
+    objective: Estimate = _UNKNOWN
+    metrics: dict[str, Estimate] = field(default_factory=dict)
+    steps: int = 0
+    warnings: tuple[str, ...] = ()
+
+
+def make_task(recipe: Recipe, constants: Constants, histories: Recorded) -> Task:
+    values = [history.values for history in histories.values()]
+    return Task(fingerprint(recipe.digest, sorted(constants.items()), values), recipe, constants, histories)
+
+
+def tune(task: Task, **overrides: Any) -> Answer:
+    """Search for one row's best point. A fault is that row's answer, and only Ctrl-C stops the caller."""
+    if task.recipe.version != VERSION:
+        raise SaOptError(f"a worker has sa-opt {VERSION}, not {task.recipe.version}")
+    options: dict[str, Any] = {**task.recipe.options, "seed": task.seed, "n_jobs": 1, **overrides}
+    try:
+        with replaying(task.histories):
+            problem = task.recipe.bind(task.constants)
+            result = minimize(problem, **options)
+    except SaOptError as error:
+        return Answer("error", str(error))
+    except Exception as error:
+        if isinstance(error.__cause__, KeyboardInterrupt):  # Numba wraps one that arrives during a call.
+            raise KeyboardInterrupt from None
+        return Answer("error", f"the search failed with {type(error).__name__}: {error}")
+    if result.status == "interrupted":
+        raise KeyboardInterrupt
+    warnings = tuple(warning for warning in result.warnings if warning not in problem.warnings)
+    return Answer(result.status, result.message, result.x, result.objective, result.metrics, result.steps, warnings)
