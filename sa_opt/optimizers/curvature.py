@@ -16,6 +16,14 @@ _ALWAYS_FULL, _NEVER_FULL = 8, 256
 _DIAGONAL_PROBES = 3
 
 
+def at_least(matrix: np.ndarray, floor: float) -> np.ndarray:
+    """A symmetric matrix with its eigenvalues raised to `floor`."""
+    if not np.any(matrix - np.diag(np.diag(matrix))):
+        return np.diag(np.maximum(np.diag(matrix), floor))
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.maximum(values, max(floor, 1e-12 * values.max()))) @ vectors.T
+
+
 class Curvature:
     """`firm` is for taking steps: noise can only raise it. `soft` is for judging the gap: noise can only lower it."""
 
@@ -70,15 +78,9 @@ class Curvature:
             bends, directions, spread = self._fit_diagonal(z, y, errors)
         back = self.axes / self.reach @ directions
         firm, soft = np.maximum(np.abs(bends), spread), np.maximum(bends - 2 * spread**2 / np.maximum(bends, 1e-300), 0)
-        self.firm, self.soft = (self._above((back * values) @ back.T, floor) for values in (firm, soft))
+        self.firm, self.soft = (at_least((back * values) @ back.T, floor) for values in (firm, soft))
         self.doubt = float((spread / np.maximum(np.abs(bends), 1e-300)).max())
         self.known = True
-
-    def _above(self, matrix: np.ndarray, floor: float) -> np.ndarray:
-        if not np.any(matrix - np.diag(np.diag(matrix))):
-            return np.diag(np.maximum(np.diag(matrix), floor))
-        values, vectors = np.linalg.eigh(matrix)
-        return (vectors * np.maximum(values, max(floor, 1e-12 * values.max()))) @ vectors.T
 
     def _fit_matrix(
         self, z: np.ndarray, y: np.ndarray, errors: np.ndarray, normals: np.ndarray

@@ -16,12 +16,13 @@ import numpy as np
 
 from sa_opt.measurement import Measurement, OutOfEffort
 from sa_opt.optimizers import trust
-from sa_opt.optimizers.pool import Pool
+from sa_opt.optimizers.curvature import at_least
+from sa_opt.optimizers.pool import Entry, Pool
 from sa_opt.optimizers.probing import Prober
 from sa_opt.optimizers.protocol import Impassable, Oracle
 from sa_opt.optimizers.steps import Step, best_step
 from sa_opt.optimizers.trust import Departure
-from sa_opt.optimizers.verdict import Verdict, constraints_at, judge, lagrangian, step_noise
+from sa_opt.optimizers.verdict import NEARBY, Verdict, constraints_at, judge, lagrangian, step_noise
 
 _GROWTH = 0.3
 """Each measurement adds this share to the effort already pooled."""
@@ -58,7 +59,7 @@ class Descent:
         """The effort of a first measurement, in multiples of the least."""
         self._departure: Departure | None = None
         self._moves = self._setbacks = self._stalls = 0
-        self._least_violation = math.inf
+        self._least_violation, self._spent = math.inf, 0.0
 
     def run(self) -> None:
         while True:
@@ -81,17 +82,18 @@ class Descent:
         widths = prober.widths
         while True:
             step = self._step(measured, self.rule.automatic_gain(effort / (pool.spent + effort)))
+            scatter = self._scatter(measured, step)
             origin, self.u = self.u, oracle.toward(self.u, step.move)
-            pool.add(origin, measured, effort, self.u)
+            entry = Entry(origin, measured, effort, self.u, scatter)
+            pool.add(entry, prober.curvature.soft, self.tolerance * measured.scale)
             centre, pooled = pool.mean()
             self._watch_violation(pooled, step)
             if not prober.covers(self.u):
                 self._announce(Verdict.unsettled(self.u, measured, step.multipliers))
-                self._depart(Departure(origin, measured, step), effort)
+                self._depart(Departure(origin, measured, step), entry)
                 return False
-            answer = self.rule.answer(np.array(pool.iterates), np.array(pool.efforts))
-            verdict = judge(oracle, prober.curvature.soft, centre, pooled, answer)
-            self._announce(verdict if prober.covers(verdict.answer) else Verdict.unsettled(answer, pooled, verdict.multipliers))
+            answer = self.rule.answer(*pool.iterates())
+            verdict = self._judge(centre, pooled, answer)
             if np.abs(step.move).max() > 0.9 * self._radius:
                 self._radius = min(1.5 * self._radius, trust.LONGEST_RADIUS)
             if self._is_done(pool, centre, verdict):
@@ -104,6 +106,24 @@ class Descent:
                 pool, widths = Pool(), prober.widths
             measured, effort = self._measure(self.u, effort)
 
+    def _judge(self, centre: np.ndarray, pooled: Measurement, answer: np.ndarray) -> Verdict:
+        """Where the objective is flat, ruling out a gain anywhere in the box can take for ever. So once the oracle's
+        patience is spent, only a gain nearby has to be ruled out, and the verdict says so."""
+        hessian, allowed = self.prober.curvature.soft, self.tolerance * pooled.scale
+        verdict = judge(self.oracle, hessian, centre, pooled, answer)
+        if verdict.gap >= allowed and self._spent > self.oracle.patience:
+            local = judge(self.oracle, at_least(hessian, 2 * allowed / NEARBY**2), centre, pooled, answer)
+            verdict = local._replace(low=verdict.low, high=verdict.high, local=True) if local.gap < allowed else verdict
+        if not self.prober.covers(verdict.answer):
+            verdict = Verdict.unsettled(answer, pooled, verdict.multipliers)
+        self._announce(verdict)
+        return verdict
+
+    def _scatter(self, measured: Measurement, step: Step) -> float:
+        rows, hessian = constraints_at(self.oracle, self.u, measured).slopes, self.prober.curvature.firm
+        noise = step_noise(hessian, step, measured, rows, step.multipliers != 0, step.bound_multipliers != 0)
+        return float(np.einsum("bi,bi->", noise @ hessian, noise))
+
     def _announce(self, verdict: Verdict) -> None:
         self.verdict = verdict
         self.report(verdict)
@@ -112,6 +132,7 @@ class Descent:
         effort = min(max(effort, self.oracle.least), 0.95 * self.oracle.left)
         if effort < self.oracle.least:
             raise OutOfEffort
+        self._spent += effort
         return self.oracle.measure([u], effort, self.prober.widths)[0], effort
 
     def _arrive(self) -> tuple[Measurement, float]:
@@ -136,18 +157,21 @@ class Descent:
         if not curvature.known:
             return curvature.firm * (np.abs(measured.slopes[0]).max() + self.tolerance * measured.scale)
         multipliers = self.verdict.multipliers if self.verdict else np.zeros(len(self.oracle.equations))
-        return curvature.firm + gain * trust.damping(lagrangian(measured.slope_noise, multipliers))
+        return (curvature.firm + 2 * curvature.soft) / 3 + gain * trust.damping(lagrangian(measured.slope_noise, multipliers))
 
     def _step(self, measured: Measurement, gain: float) -> Step:
-        low, high = np.maximum(-self.u, -self._radius), np.minimum(1 - self.u, self._radius)
-        constraints, soft = constraints_at(self.oracle, self.u, measured, gain), len(self.oracle.equations)
-        step = best_step(self._hessian(measured, gain), gain * measured.slopes[0], low, high, constraints, soft)
+        return self._step_from(self.u, measured, self._hessian(measured, gain), gain, self._radius)
+
+    def _step_from(self, u: np.ndarray, measured: Measurement, hessian: np.ndarray, gain: float, radius: float) -> Step:
+        constraints, soft = constraints_at(self.oracle, u, measured, gain), len(self.oracle.equations)
+        low, high = np.maximum(-u, -radius), np.minimum(1 - u, radius)
+        step = best_step(hessian, gain * measured.slopes[0], low, high, constraints, soft)
         return step._replace(multipliers=step.multipliers / gain)
 
     def _is_done(self, pool: Pool, centre: np.ndarray, verdict: Verdict) -> bool:
         """Apply the stopping rule, but first measure the curvature again if it is in doubt."""
         prober, pooled = self.prober, verdict.measurement
-        close = verdict.gap < self.tolerance * pooled.scale and len(pool) >= 3 and prober.covers(verdict.answer)
+        close = verdict.gap < self.tolerance * pooled.scale and len(pool.entries) >= 3
         effort = max(pool.spent / 2, prober.spent)
         doubtful = prober.curvature.doubt > 0.2 and pool.spent > (3 if close else 8) * prober.spent
         if close or pool.additions % 4 == 0:
@@ -157,18 +181,18 @@ class Descent:
             return False
         return close
 
-    def _depart(self, departure: Departure, effort: float) -> None:
+    def _depart(self, departure: Departure, entry: Entry) -> None:
         """A step that was mostly noise calls for more effort next time. A slow rise ends any cycle."""
-        origin, measured, step = self._departure = departure
+        _, measured, step = self._departure = departure
+        hessian = self.prober.curvature.firm
         if step.feasible:
-            rows, hessian = constraints_at(self.oracle, origin, measured).slopes, self._hessian(measured, 1.0)
-            noise = step_noise(hessian, step, measured, rows, step.multipliers != 0, step.bound_multipliers != 0)
-            signal, chance = step.move @ hessian @ step.move, np.einsum("bi,bi->", noise @ hessian, noise)
+            move = self._step_from(departure.point, measured, hessian, 1.0, 1.0).move
+            signal, chance = move @ hessian @ move, entry.scatter
         else:
             signal, chance = np.square(measured.values[1:]).sum(), np.square(measured.value_noise[:, 1:]).sum()
         factor = 2.0 if signal < 4 * chance else 0.5 if signal > 40 * chance else 1.0
         self._moves += 1
-        self._boost = max(factor * effort / self.oracle.least, 1.05 ** max(self._moves - 10, 0))
+        self._boost = max(factor * entry.effort / self.oracle.least, 1.05 ** max(self._moves - 10, 0))
 
     def _watch_violation(self, measured: Measurement, step: Step) -> None:
         values, errors = measured.values[1:], np.linalg.norm(measured.value_noise[:, 1:], axis=0)

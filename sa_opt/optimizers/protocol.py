@@ -49,6 +49,11 @@ class Oracle(ABC):
         return math.inf
 
     @property
+    def patience(self) -> float:
+        """The effort after which an answer on a flat objective need only beat the points near it."""
+        return math.inf
+
+    @property
     def smoothed(self) -> np.ndarray:
         """Which slopes are measured by moving the parameter."""
         return np.zeros(len(self.space), dtype=bool)

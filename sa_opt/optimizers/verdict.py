@@ -16,6 +16,9 @@ from sa_opt.optimizers.steps import Response, Step, best_step, joined
 MARGIN = 2.0
 """Standard errors by which a measured constraint must hold. A little over 1.645, as the run chooses when to stop."""
 
+NEARBY = 0.07
+"""A share of each parameter's range."""
+
 
 class Verdict(NamedTuple):
     answer: np.ndarray
@@ -27,6 +30,8 @@ class Verdict(NamedTuple):
     multipliers: np.ndarray
     """Of the measured constraints, then of the exact ones."""
     measurement: Measurement
+    local: bool = False
+    """Whether the gap is only to the best point `NEARBY`."""
 
     @classmethod
     def unsettled(cls, answer: np.ndarray, measured: Measurement, multipliers: np.ndarray) -> "Verdict":

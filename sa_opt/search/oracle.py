@@ -36,6 +36,10 @@ class SimulationOracle(Oracle):
         return self._sampler.lab.left
 
     @property
+    def patience(self) -> float:
+        return min(8e8 / self._sampler.lead.simulator.cost, self._sampler.lab.limit / 4)
+
+    @property
     def smoothed(self) -> np.ndarray:
         moved = [name for method in self._sampler.methods if method.moves_parameters for name in method.names]
         return np.isin(self._region.continuous, moved)

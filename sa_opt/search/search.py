@@ -40,6 +40,8 @@ class Found:
     intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
     multipliers: tuple[float, ...] = ()
     """Of the simulated constraints, then of the exact ones."""
+    local: bool = False
+    """Whether the gap is only to the best point nearby."""
 
 
 class Search:
@@ -95,4 +97,5 @@ class Search:
             intervals = dict(zip(self.region.continuous, zip(low, high, strict=True), strict=True))
         cost, error = float(measured.values[0]), float(np.linalg.norm(measured.value_noise[:, 0]))
         multipliers = tuple(verdict.multipliers.tolist()) if intervals else ()
-        return Found(oracle.point(verdict.answer), cost, error, verdict.gap / measured.scale, intervals, multipliers)
+        point, gap = oracle.point(verdict.answer), verdict.gap / measured.scale
+        return Found(point, cost, error, gap, intervals, multipliers, verdict.local)

@@ -67,8 +67,8 @@ class Method(ABC):
     def least_steps(self) -> float:
         """The shortest run that is of any use."""
 
-    def after_settling(self, setting: Any) -> None:  # noqa: B027
-        """The chains have moved to a new point."""
+    def after_settling(self, setting: Any, spare: float) -> None:  # noqa: B027
+        """The chains have moved to a new point. The run is long enough to spend `spare` steps on preparing."""
 
     @abstractmethod
     def plan(self, point: Point, order: Order) -> Plan: ...

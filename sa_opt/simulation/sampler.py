@@ -66,7 +66,7 @@ class Sampler:
         for chains in dict.fromkeys(method.chains for method in methods) or [self.lead]:
             chains.settle(setting, **limits)
         for method in methods:
-            method.after_settling(setting)
+            method.after_settling(setting, limits.get("at_least", 0))
 
     def use(self, rival: Method) -> None:
         self.methods = [rival, *self.choices.fixed]

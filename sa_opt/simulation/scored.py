@@ -186,10 +186,11 @@ class Residual(Scored):
         full = super().horizon(steps)
         return full if full.plain else horizons.automatic(full.steps * RESIDUAL_SHARE, self._spacing)
 
-    def after_settling(self, setting: Any) -> None:
+    def after_settling(self, setting: Any, spare: float) -> None:
         chains = self.chains
-        steps = min(self._markov.fitting_time * chains.relaxation, chains.lab.left / 10)
-        count = int(min(max(steps / self._spacing, 2), 5000, MOST_NUMBERS / self._markov.spacing))
+        wanted = self._markov.fitting_time * chains.relaxation
+        steps = min(max(wanted, min(spare, 100 * wanted)), chains.lab.left / 10)
+        count = int(min(max(steps / self._spacing, 2), 2 * MOST_NUMBERS / self._markov.spacing))
         interval = chains.step_time * steps / count
         task = partial(self._markov.snapshots, setting, chains.states[0], chains.lab.seeds(1)[0], 1, count, interval)
         ((seen, chains.states[0]),) = chains.lab.run([task], 0, self._markov)

@@ -127,7 +127,10 @@ class _Run:
             said = "; ".join(f"{c.text} has a slack of {c.slack}" for c in misses)
             self.message = f"No point was found that surely meets the constraints. At the nearest, {said}. Widen the bounds or relax them."
         if self.status == "converged":
-            self.message = f"The objective is within {self.tolerance:.2%} of the best, with 95% confidence."
+            nearby = " nearby" if self.search.best.local else ""
+            self.message = f"The objective is within {100 * self.tolerance:.3g}% of the best{nearby}, with 95% confidence."
+            if nearby:
+                self.warnings.append("The objective is almost flat in some direction, so far points may do a little better.")
             self.warnings += self._at_bounds()
 
     def _search(self, tolerance: float) -> None:
