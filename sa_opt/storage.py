@@ -1,10 +1,14 @@
 """Results as versioned JSON, and files that are written whole or not at all."""
 
 import dataclasses
+import errno
 import json
 import math
 import os
+import shutil
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -32,22 +36,53 @@ def to_plain(outcome: Any, kind: str) -> dict[str, Any]:
     return {"format": FORMAT, "kind": kind, **fields, **last}
 
 
+@contextmanager
+def _writing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+        raise InputError(f"expected the path of a file to write, not {path!r:.60}")
+    try:
+        target = Path(path)
+        if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
+            raise OSError(errno.EISDIR, "it is a folder")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise OSError(errno.EACCES, "it is read-only")
+        yield target
+    except FileNotFoundError:
+        raise InputError(f"{path}: cannot be written: its folder does not exist") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def _is_stream(target: Path) -> bool:
+    """A pipe or a device, which cannot be replaced."""
+    return target.exists() and not target.is_file()
+
+
+def _beside(target: Path) -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(dir=target.resolve().parent, prefix=".sa-opt-")
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Raise now what `write_whole` would raise later, and leave nothing behind."""
+    with _writing(path) as target:
+        if not _is_stream(target):
+            _beside(target).cleanup()
+
+
 def write_whole(path: str | os.PathLike[str], content: bytes) -> None:
     """Write beside the target, then rename, so that a failure leaves what was there."""
-    target = Path(path)
-    try:
-        if target.exists() and not target.is_file():  # A pipe or a device cannot be replaced, and a folder is an error.
+    with _writing(path) as target:
+        if _is_stream(target):
             target.write_bytes(content)
             return
-        target = target.resolve()
-        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".sa-opt-") as folder:
+        with _beside(target) as folder:
             with open(draft := Path(folder, "draft"), "wb") as file:
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(target)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target.resolve())
 
 
 def save(plain: dict[str, Any], path: str | os.PathLike[str]) -> None:
@@ -55,9 +90,13 @@ def save(plain: dict[str, Any], path: str | os.PathLike[str]) -> None:
 
 
 def _restore_nan(fields: dict[str, Any]) -> dict[str, Any]:
-    if fields.keys() != {"value", "low", "high"}:
-        return fields
-    return {key: math.nan if value is None else value for key, value in fields.items()}
+    """Null stands for NaN in an estimate, and at either end of an iteration's interval."""
+    if fields.keys() == {"value", "low", "high"}:
+        fields = {key: math.nan if value is None else value for key, value in fields.items()}
+    return {
+        key: [math.nan if end is None else end for end in value] if isinstance(value, list) else value
+        for key, value in fields.items()
+    }
 
 
 def load(cls: type[Stored], kind: str, path: str | os.PathLike[str]) -> Stored:

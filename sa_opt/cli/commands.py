@@ -1,5 +1,7 @@
 """The commands. Exit status: 0 for success, 1 for a run that did not converge, 2 for bad input."""
 
+import io
+import shlex
 import sys
 import warnings
 from importlib import resources
@@ -20,9 +22,12 @@ class _Commands(click.Group):
     command_class = options.SpreadingCommand
 
     def invoke(self, ctx: click.Context) -> Any:
-        warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")  # For names that the terminal's encoding lacks.
         try:
-            return super().invoke(ctx)
+            with warnings.catch_warnings():
+                warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
+                return super().invoke(ctx)
         except SaOptError as error:
             click.echo(error, err=True)
             sys.exit(2)
@@ -33,23 +38,36 @@ class _Commands(click.Group):
 def main() -> None:
     """Tune queues and inventories for the long run.
 
-    To begin: sa-opt new queue shop.toml, then sa-opt run shop.toml.
+    \b
+    To begin:
+      sa-opt new queue shop.toml
+      sa-opt run shop.toml --report shop.html
     """
 
 
 @main.command()
 @click.argument("job")
 @options.search
+@options.horizon
+@click.option("--report", metavar="FILE.html", help="Also write a page with the recommendation and plots.")
 @options.shared
-def run(job: str, constants: dict[str, str], as_json: bool, **settings: Any) -> None:
+def run(job: str, constants: dict[str, str], as_json: bool, report: str | None, **settings: Any) -> None:
     """Find the best parameters of JOB. Ctrl-C gives the best point so far."""
     from sa_opt.cli import terminal
 
     problem = sa_opt.load(job, constants)
+    if report is not None:
+        from sa_opt.presentation.report import check_destination
+
+        check_destination(problem, report)
     with terminal.progress_bar("Tuning") as progress:
         result = sa_opt.minimize(problem, progress=progress, **settings)
     terminal.emit(result, as_json)
-    sys.exit(result.status != "converged")
+    if report is not None:
+        with terminal.progress_bar("Drawing the report", compiles=False):
+            sa_opt.write_report(problem, result, report, n_jobs=settings["n_jobs"])
+        click.echo(f"Wrote {report}", err=True)
+    sys.exit(0 if result.status == "converged" else 1)
 
 
 @main.command()
@@ -65,7 +83,7 @@ def evaluate(job: str, constants: dict[str, str], as_json: bool, **settings: Any
 @click.argument("job")
 @options.point
 @options.estimator
-@click.option("--horizon", type=options.Count(), help="Steps in one replication.  [default: by the mixing time]")
+@options.horizon
 @options.shared
 def gradient(job: str, constants: dict[str, str], as_json: bool, **settings: Any) -> None:
     """Estimate the gradient of JOB's objective at one point."""
@@ -95,4 +113,4 @@ def new(kind: str, file: Path | None) -> None:
             stream.write(text)
     except OSError as error:
         raise InputError(f"{file}: cannot be created: {error.strerror}") from None
-    click.echo(f"Wrote {file}. Next: sa-opt run {file}", err=True)
+    click.echo(f"Wrote {file}. Next: sa-opt run {shlex.quote(str(file))}", err=True)

@@ -22,10 +22,15 @@ class Count(click.ParamType):
 
 
 def _pairs(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+    pairs = {}
     for text in given:
-        if "=" not in text:
+        name, sign, value = map(str.strip, text.partition("="))
+        if not name or not sign:
             raise click.BadParameter(f"write NAME=VALUE, not {text!r}", context, option)
-    return {name.strip(): value.strip() for name, _, value in (text.partition("=") for text in given)}
+        if name in pairs:
+            raise click.BadParameter(f"'{name}' is given twice", context, option)
+        pairs[name] = value
+    return pairs
 
 
 def _all_of(*decorators: Decorator) -> Decorator:
@@ -47,7 +52,7 @@ class SpreadingCommand(click.Command):
             if option and spread[-1] != option and arg.partition("=")[0].isidentifier() and "=" in arg:
                 spread.append(option)
             elif arg.startswith("-"):
-                option = arg if arg in ("--at", "--set") else ""
+                option = arg.partition("=")[0] if arg.partition("=")[0] in ("--at", "--set") else ""
             spread.append(arg)
         return super().parse_args(ctx, spread)
 
@@ -67,11 +72,15 @@ estimator = click.option(
     show_default=True,
     help="auto, cv, y-star, residual, finite-difference, naive or y.",
 )
+horizon = click.option("--horizon", type=Count(), help="Steps in one replication.  [default: by the mixing time]")
 search = _all_of(
     estimator,
     click.option("--optimizer", metavar="NAME", default="polyak", show_default=True, help="polyak or robbins-monro."),
     click.option(
-        "--tolerance", type=float, metavar="SHARE", help="How near the best objective to get.  [default: 0.0005]"
+        "--tolerance",
+        type=float,
+        metavar="SHARE",
+        help="How near the best objective to get.  [default: 0.0005, or 0.002 with a constraint on a metric]",
     ),
     click.option("--max-steps", type=Count(), help="Most events or periods to simulate.  [default: a minute's worth]"),
 )

@@ -1,6 +1,7 @@
 """What goes to standard output and standard error."""
 
 import json
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,28 +9,54 @@ from contextlib import contextmanager
 import click
 from rich.console import Console
 
+from sa_opt.errors import SaOptError
 from sa_opt.presentation.text import show
 from sa_opt.results import Outcome
 
 
 def emit(outcome: Outcome, as_json: bool) -> None:
+    """The result, and then its warnings, where a long table cannot push them off the screen."""
+    with _standard_output():
+        print(json.dumps(outcome.to_dict(), indent=2) if as_json else _tables(outcome), flush=True)
     for warning in outcome.warnings:
         click.echo(f"Warning: {warning}", err=True)
-    if as_json:
-        click.echo(json.dumps(outcome.to_dict(), indent=2))
-    else:
-        show(outcome, Console(width=None if sys.stdout.isatty() else 120))
+
+
+def _tables(outcome: Outcome) -> str:
+    console = Console()
+    if not console.is_terminal:
+        console.width = 120
+    with console.capture() as captured:
+        show(outcome, console)
+    return "\n".join(line.rstrip() for line in captured.get().splitlines())
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[int, float], None] | None]:
+def _standard_output() -> Iterator[None]:
+    """A reader that has left, such as `head`, is no fault: the command goes on, and keeps its exit status."""
+    try:
+        yield
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Or Python would fail again as it exits.
+        if not isinstance(error, BrokenPipeError):
+            raise SaOptError(f"standard output: cannot be written: {error.strerror}") from None
+
+
+@contextmanager
+def progress_bar(label: str, compiles: bool = True) -> Iterator[Callable[[int, float], None] | None]:
     """Yields a function of the steps and the share done, if standard error is a terminal."""
     if not sys.stderr.isatty():
         yield None
         return
     from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-    columns = SpinnerColumn(), TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(f"{label} (the first run compiles, which takes a little longer)", total=None)
-        yield lambda steps, share: bar.update(task, description=f"{label}: {steps:,} steps", total=1, completed=share)
+    console = Console(stderr=True)
+    spinner = SpinnerColumn("line" if console.options.ascii_only else "dots")
+    columns = spinner, TextColumn("{task.description}"), BarColumn(20), TimeElapsedColumn()
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(f"{label} (a first run also compiles)" if compiles else label, total=None)
+
+        def update(steps: int, share: float) -> None:
+            bar.update(task, description=f"{label}: {steps:,} steps", total=1, completed=min(share, 0.99))
+
+        yield update

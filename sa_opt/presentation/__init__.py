@@ -1,1 +1,1 @@
-"""Results for people: as text, as tables, as plots and as a report."""
+"""Results for people: as text, as tables and as a report."""

@@ -4,23 +4,22 @@ import math
 
 
 def rounded(value: float, uncertainty: float = 0.0) -> str:
-    """To the second digit of `uncertainty`, and to at most six significant digits."""
+    """To the second digit of `uncertainty`. Without one, to six significant digits, and whole numbers in full."""
     if not math.isfinite(value):
         return "n/a"
-    if value == int(value) and not uncertainty and abs(value) < 1e15:
-        return f"{int(value):,}"
-    size = math.floor(math.log10(abs(value) or uncertainty))
-    digits = min(size - math.floor(math.log10(uncertainty)) + 2, 6) if 0 < uncertainty < math.inf else 6
-    if not -5 < size < 12:
-        return f"{value:.{max(digits, 1) - 1}e}"
-    text = f"{value:,.{max(max(digits, 2) - 1 - size, 0)}f}"
-    return text if uncertainty or "." not in text else text.rstrip("0").rstrip(".")
+    if not 0 < uncertainty < math.inf:
+        return f"{round(value):,}" if abs(value) < 1e15 and (abs(value) >= 1e5 or not value % 1) else f"{value:,.6g}"
+    last = math.floor(math.log10(uncertainty)) - 1
+    size = math.floor(math.log10(max(abs(value), uncertainty)))
+    if not -6 < size < 12:
+        return f"{value:.{min(size - last, 9)}e}" if value else "0"
+    return f"{value:z,.{max(-last, 0)}f}"
 
 
 def cells(value: float, low: float, high: float) -> tuple[str, str]:
     """The value, and its interval: empty if it has none."""
     half = (high - low) / 2
-    if not half > 1e-9 * abs(value):
+    if not 1e-9 * abs(value) < half < math.inf:
         return rounded(value), ""
     return rounded(value, half), f"{rounded(low, half)} to {rounded(high, half)}"
 

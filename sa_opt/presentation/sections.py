@@ -1,11 +1,17 @@
-"""What is shown of each kind of result, apart from how it is drawn."""
+"""The tables shown for each kind of result, apart from how they are drawn."""
 
+import math
+from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
+from sa_opt.presentation import wording
 from sa_opt.presentation.numbers import cells, rounded
 from sa_opt.results import Estimate, Evaluation, Gradient, Outcome, Result
 
-INTERVAL = "95% interval"
+_INTERVAL = "95% interval"
+_ROUNDING = 1e-11
+"""An exact slack smaller than this is the rounding error of a constraint that binds."""
 
 
 class Section(NamedTuple):
@@ -20,49 +26,63 @@ class Section(NamedTuple):
         return Section(self.header, [*self.rows[: most - 1], more])
 
 
+def sections(outcome: Outcome) -> list[Section]:
+    if isinstance(outcome, Gradient):
+        return [_slopes(outcome)]
+    assert isinstance(outcome, Evaluation)
+    return [section for part in (parameters, objective, constraints, metrics) if (section := part(outcome)).rows]
+
+
+def parameters(outcome: Evaluation) -> Section:
+    if not isinstance(outcome, Result):
+        return _table(("parameter", "at"), [(name, rounded(value)) for name, value in outcome.x.items()])
+    start = outcome.baseline.x if outcome.baseline else {}
+    rows = [
+        (
+            name,
+            wording.best_value(outcome, name),
+            _cells(outcome.parameters[name])[1] if name in outcome.parameters else "",
+            rounded(start[name]) if name in start else "",
+            outcome.estimators.get(name, "") if outcome.history else "",
+        )
+        for name in outcome.x
+    ]
+    found = {"infeasible": "nearest", "unstable": "last tried"}.get(outcome.status, "best")
+    return _table(("parameter", found, _INTERVAL, "start", "found by"), rows)
+
+
+def objective(outcome: Evaluation) -> Section:
+    rows = [(wording.clipped(outcome.settings.objective, 50), *_cells(outcome.objective))]
+    if isinstance(outcome, Result) and outcome.baseline:
+        label = "at the start" + ("" if outcome.baseline.feasible else " (breaks a constraint)")
+        rows.append((label, *_cells(outcome.baseline.objective)))
+    return _table((outcome.settings.sense, "value", _INTERVAL), rows if math.isfinite(outcome.objective.value) else [])
+
+
+def constraints(outcome: Evaluation) -> Section:
+    rows = [(wording.clipped(c.text, 200), *_slack(c.slack), wording.price(c)) for c in outcome.constraints]
+    return _table(("constraint", "slack", _INTERVAL, "shadow price"), rows)
+
+
+def metrics(outcome: Evaluation) -> Section:
+    return _table(("metric", "value", _INTERVAL), [(name, *_cells(m)) for name, m in outcome.metrics.items()])
+
+
+def _slopes(outcome: Gradient) -> Section:
+    slopes = outcome.gradient.items()
+    rows = [(name, rounded(outcome.x[name]), *_cells(slope), outcome.estimators[name]) for name, slope in slopes]
+    return _table(("parameter", "at", "slope", _INTERVAL, "estimator"), rows)
+
+
+def _table(header: tuple[str, ...], rows: Sequence[tuple[str, ...]]) -> Section:
+    """Without the columns that are empty."""
+    used = [any(column) for column in zip(*rows, strict=True)]
+    return Section(tuple(compress(header, used)), [tuple(compress(row, used)) for row in rows])
+
+
 def _cells(estimate: Estimate) -> tuple[str, str]:
     return cells(estimate.value, estimate.low, estimate.high)
 
 
-def headline(outcome: Outcome) -> str:
-    if isinstance(outcome, Result):
-        return f"{outcome.status.capitalize()}. {outcome.message}"
-    what = "Gradient" if isinstance(outcome, Gradient) else "Long-run values"
-    return f"{what} of {outcome.settings.objective[:60]}, from {outcome.steps:,} steps."
-
-
-def sections(outcome: Outcome) -> list[Section]:
-    if isinstance(outcome, Gradient):
-        slopes = outcome.gradient.items()
-        rows = [(name, rounded(outcome.x[name]), *_cells(slope), outcome.estimators[name]) for name, slope in slopes]
-        return [Section(("parameter", "at", "slope", INTERVAL, "estimator"), [*rows])]
-    assert isinstance(outcome, Evaluation)
-    found = [_parameters(outcome), _objective(outcome), _constraints(outcome)]
-    found.append(Section(("metric", "value", INTERVAL), [(name, *_cells(m)) for name, m in outcome.metrics.items()]))
-    return [section for section in found if section.rows]
-
-
-def _parameters(outcome: Evaluation) -> Section:
-    if not isinstance(outcome, Result):
-        return Section(("parameter", "at"), [(name, rounded(value)) for name, value in outcome.x.items()])
-    rows: list[tuple[str, ...]] = []
-    for name, value in outcome.x.items():
-        interval = _cells(outcome.parameters[name])[1] if name in outcome.parameters else ""
-        rows.append((name, rounded(value), interval, outcome.estimators.get(name, "")))
-    return Section(("parameter", "best", INTERVAL, "found by"), rows)
-
-
-def _objective(outcome: Evaluation) -> Section:
-    rows: list[tuple[str, ...]] = [("at this point", *_cells(outcome.objective))]
-    if isinstance(outcome, Result) and outcome.baseline:
-        label = "at the start" + ("" if outcome.baseline.feasible else " (breaks a constraint)")
-        rows.append((label, *_cells(outcome.baseline.objective)))
-    return Section(("objective", "value", INTERVAL), rows if outcome.metrics else [])
-
-
-def _constraints(outcome: Evaluation) -> Section:
-    rows: list[tuple[str, ...]] = [
-        (c.text, *_cells(c.slack), "" if c.shadow_price is None else rounded(c.shadow_price, abs(c.shadow_price) / 30))
-        for c in outcome.constraints
-    ]
-    return Section(("constraint", "slack", INTERVAL, "shadow price"), rows)
+def _slack(slack: Estimate) -> tuple[str, str]:
+    return ("0", "") if abs(slack.low) < _ROUNDING and abs(slack.high) < _ROUNDING else _cells(slack)

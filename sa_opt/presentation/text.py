@@ -9,8 +9,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from sa_opt.presentation.sections import Section, headline, sections
-from sa_opt.results import Outcome
+from sa_opt.presentation import wording
+from sa_opt.presentation.sections import Section, sections
+from sa_opt.results import Outcome, Result
 
 _MOST_PARAMETERS, _MOST_ROWS = 120, 40
 
@@ -21,9 +22,14 @@ def _shown(outcome: Outcome) -> list[Section]:
     ]
 
 
+def _opening(outcome: Outcome) -> list[str]:
+    saving = wording.saving(outcome) if isinstance(outcome, Result) else ""
+    return [line for line in (wording.headline(outcome), saving) if line]
+
+
 def show(outcome: Outcome, console: Console) -> None:
     """Users' text goes through `Text`, so that brackets in it are not read as markup."""
-    console.print(Text(headline(outcome)))
+    console.print(Text("\n".join(_opening(outcome))))
     for section in _shown(outcome):
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
         for position, title in enumerate(section.header):
@@ -32,23 +38,32 @@ def show(outcome: Outcome, console: Console) -> None:
             table.add_row(*map(Text, row))
         console.print()
         console.print(table)
+    console.print(Text(f"\n{wording.effort(outcome)}"))
 
 
 def as_text(outcome: Outcome) -> str:
     buffer = io.StringIO()
-    show(outcome, Console(file=buffer, width=100, force_jupyter=False, color_system=None))
-    lines = [line.rstrip() for line in buffer.getvalue().splitlines()]
-    return "\n".join([*lines, *(f"\nWarning: {warning}" for warning in outcome.warnings)])
+    show(outcome, Console(file=buffer, width=100, force_jupyter=False, force_terminal=False, color_system=None))
+    lines = [line.rstrip() for line in buffer.getvalue().replace("─", "-").splitlines()]
+    return "\n".join([*lines, *(f"Warning: {warning}" for warning in outcome.warnings)])
 
 
 def html_table(section: Section) -> str:
     def row(cells: Iterable[str], tag: str) -> str:
-        return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
+        first, *rest = map(escape, cells)
+        others = "".join(f'<{tag} style="text-align:right">{cell}</{tag}>' for cell in rest)
+        return f'<tr><{tag} style="text-align:left">{first}</{tag}>{others}</tr>'
 
-    body = "".join(row(cells, "td") for cells in section.rows)
+    body = "\n".join(row(cells, "td") for cells in section.rows)
     return f"<table><thead>{row(section.header, 'th')}</thead><tbody>{body}</tbody></table>"
 
 
 def as_html(outcome: Outcome) -> str:
-    warnings = [f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in outcome.warnings]
-    return "\n".join([f"<p>{escape(headline(outcome))}</p>", *map(html_table, _shown(outcome)), *warnings])
+    """For Jupyter. The classes keep MathJax from reading a user's dollar signs as mathematics."""
+    parts = [
+        *(f"<p>{escape(line)}</p>" for line in _opening(outcome)),
+        *(f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in outcome.warnings),
+        *map(html_table, _shown(outcome)),
+        f"<p><small>{escape(wording.effort(outcome))}</small></p>",
+    ]
+    return "\n".join(['<div class="tex2jax_ignore mathjax_ignore">', *parts, "</div>"])

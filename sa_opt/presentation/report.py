@@ -1,0 +1,106 @@
+"""`write_report`: one self-contained HTML page about a result."""
+
+import hashlib
+import math
+import os
+from html import escape
+from pathlib import Path
+
+from sa_opt import storage
+from sa_opt.errors import InputError
+from sa_opt.presentation import provenance, sections, wording
+from sa_opt.presentation.figures import figures
+from sa_opt.presentation.page import page
+from sa_opt.presentation.sections import Section
+from sa_opt.presentation.text import html_table
+from sa_opt.problem import Problem
+from sa_opt.results import Result
+
+_MOST_ROWS, _MOST_LINES = 20, 60
+"""Longer tables and jobs are folded away."""
+
+_SLACK = (
+    "Slack is the room left before a constraint breaks. The shadow price is the change in the best objective "
+    "for each unit added to the constraint's right side; it holds for small changes."
+)
+_INTERVALS = "Intervals cover the noise of the simulation. They do not cover errors in the model or its data."
+
+
+def write_report(problem: Problem, result: Result, path: str | os.PathLike[str], *, n_jobs: int | None = None) -> None:
+    """Write the recommendation, tables, plots and what is needed to repeat the run. Two of the plots simulate."""
+    if not isinstance(problem, Problem) or not isinstance(result, Result):
+        raise InputError("write_report takes a Problem, the Result of sa_opt.minimize for it, and a path")
+    if set(result.x) != set(problem.parameters) or result.settings.constants != problem.constants:
+        raise InputError("write_report: the result is of another problem: their parameters or constants differ")
+    check_destination(problem, path)
+    parts = {
+        "Warnings": [_paragraph(warning) for warning in result.warnings],
+        "Parameters": _table(sections.parameters(result)),
+        "Objective": _objective(problem, result),
+        "Constraints": _table(sections.constraints(result), _SLACK),
+        "Metrics": _table(sections.metrics(result), _INTERVALS),
+        "Plots": figures(problem, result, n_jobs),
+        "To repeat this run": _repetition(problem, result),
+    }
+    body = [_verdict(result), *("\n".join([f"<h2>{title}</h2>", *part]) for title, part in parts.items() if part)]
+    title = f"Tuning report: {Path(problem.name).name}" if problem.name else "Tuning report"
+    storage.write_whole(path, page(title, "\n".join(body)).encode(errors="replace"))
+
+
+def check_destination(problem: Problem, path: str | os.PathLike[str]) -> None:
+    """Refuse a path that cannot be written, or that is the job or its data under any name."""
+    storage.check_writable(path)
+    inputs = {Path(problem.name): "the job"} | dict.fromkeys(provenance.data_files(problem), "the job's data")
+    for file, what in inputs.items():
+        if os.path.isfile(path) and os.path.isfile(file) and file.samefile(path):
+            raise InputError(f"{path}: is {what}, which the report would overwrite; choose another name")
+
+
+def _verdict(result: Result) -> str:
+    lines = [
+        _paragraph(wording.recommendation(result), "advice"),
+        _paragraph(f"{wording.outlook(result)} {wording.saving(result)}".strip()),
+        _paragraph(wording.headline(result), "note"),
+    ]
+    return f'<div class="verdict {escape(result.status)}">{"".join(lines)}</div>'
+
+
+def _objective(problem: Problem, result: Result) -> list[str]:
+    compared = result.x and result.status in ("converged", "budget") and math.isfinite(result.objective.value)
+    note = wording.starting_point(result, given=len(problem.start) == len(result.x)) if compared else ""
+    return _table(sections.objective(result), note)
+
+
+def _repetition(problem: Problem, result: Result) -> list[str]:
+    command, job = provenance.recipe(problem, result)
+    caveat = " This run was interrupted, so a new one will go further." if result.status == "interrupted" else ""
+    promise = f"With sa-opt {result.settings.version}, this gives the same numbers on any number of cores.{caveat}"
+    constants = [(name, str(value)) for name, value in result.settings.constants.items()]
+    data = [(str(file), _fingerprint(file)) for file in provenance.data_files(problem)]
+    listing = f"<pre>{escape(job)}</pre>"
+    return [
+        _paragraph(f"{wording.effort(result)} {promise}"),
+        f'<pre id="command">{escape(command)}</pre>',
+        *_table(Section(("constant", "value used"), [*constants])),
+        *_table(Section(("data file", "SHA-256 begins"), [*data])),
+        listing if job.count("\n") <= _MOST_LINES else f"<details><summary>The job</summary>{listing}</details>",
+    ]
+
+
+def _fingerprint(file: Path) -> str:
+    with file.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()[:16]
+
+
+def _table(section: Section, note: str = "") -> list[str]:
+    if not section.rows:
+        return []
+    parts = [f'<div class="table">{html_table(section.shortened(_MOST_ROWS))}</div>']
+    if len(section.rows) > _MOST_ROWS:
+        whole = f'<div class="table">{html_table(section)}</div>'
+        parts.append(f"<details><summary>All {len(section.rows):,} rows</summary>{whole}</details>")
+    return [*parts, _paragraph(note, "note")]
+
+
+def _paragraph(text: str, role: str = "text") -> str:
+    return f'<p class="{role}">{escape(text)}</p>' if text else ""
