@@ -1,0 +1,101 @@
+import openpyxl
+import pytest
+
+import sa_opt
+from sa_opt.errors import InputError
+
+NOTES = ["=1+1", "+A1", "-A1", "@SUM(A1)", "-5", "-", "Größe", "#REF!"]
+NOTED = "part,note,shortage\n" + "".join(f"007,{note},9\n" for note in NOTES)
+
+
+def cells(path):
+    return list(openpyxl.load_workbook(path).active.iter_rows())
+
+
+def test_text_in_a_csv_file_is_no_formula(desk):
+    desk.run(NOTED)
+    assert [row["note"] for row in desk.results()] == [f"'{note}" for note in NOTES[:4]] + NOTES[4:]
+    assert desk.out.read_bytes().startswith(b"\xef\xbb\xbf")
+    assert desk.saved() == 1  # Equal rows are tuned once.
+
+
+def test_text_in_a_workbook_is_text_and_figures_are_numbers(desk):
+    desk.run(NOTED, desk.folder / "results.xlsx")
+    rows = cells(desk.folder / "results.xlsx")[1:]
+    assert [(row[1].value, row[1].data_type) for row in rows] == [(note, "s") for note in NOTES]
+    assert [cell.value for cell in rows[0][:4]] == ["007", "=1+1", 9, 3]
+
+
+def test_a_workbook_keeps_its_numbers_and_padded_identifiers(desk):
+    book = openpyxl.Workbook()
+    for row in (["Parts"], ["part", "price", "shortage"], [7, 1.234, 9]):
+        book.active.append(row)
+    book.active["A3"].number_format = "000"
+    desk.table = desk.folder / "table.xlsx"
+    book.save(desk.table)
+    desk.run(out=desk.folder / "results.xlsx")
+    assert [cell.value for cell in cells(desk.folder / "results.xlsx")[1][:4]] == ["007", 1.234, 9, 3]
+
+
+def test_tsv(desk):
+    desk.run(out=desk.folder / "results.tsv")
+    assert (desk.folder / "results.tsv").read_text().splitlines()[1].startswith("007\tfirst\t9\t3\t")
+
+
+def test_columns_named_like_added_ones_are_kept(desk):
+    result = desk.run("part,S,status,on_hand\n007,8,active,5\n")
+    (row,) = desk.results()
+    assert [row[f"{name} (input)"] for name in ("S", "status", "on_hand")] == ["8", "active", "5"]
+    assert (row["S"], row["status"]) == ("3", "converged")
+    assert "'S (input)'" in result.warnings[0]
+
+
+def test_results_as_the_table_give_the_same_results(desk):
+    desk.edit(desk.job, "[constants]", "[constants]\nsales = 1")
+    desk.run("part,note,sales,S\n007,=1+1,5,8\n")
+    assert desk.results()[0]["sales"] == "5"
+    assert "sales (result)" in desk.results()[0]
+    desk.table = desk.out
+    desk.run(out=desk.folder / "again.csv")
+    assert (desk.folder / "again.csv").read_bytes() == desk.out.read_bytes()
+
+
+@pytest.mark.parametrize("name", ["table.csv", "sales.csv", "link.csv"])
+def test_an_input_is_never_overwritten(desk, name):
+    (desk.folder / "link.csv").symlink_to(desk.table)
+    before = (desk.folder / name).read_bytes()
+    with pytest.raises(InputError, match="is an input"):
+        desk.run(out=desk.folder / name)
+    assert (desk.folder / name).read_bytes() == before
+
+
+@pytest.mark.parametrize("name", ["results.csv", "results.csv.progress"])
+def test_another_file_is_never_overwritten(desk, name):
+    (desk.folder / name).write_text("mine")
+    with pytest.raises(InputError, match=r"already exists|is something else"):
+        desk.run()
+    assert (desk.folder / name).read_text() == "mine"
+
+
+def test_edited_results_are_left_alone(desk):
+    desk.run()
+    desk.edit(desk.out, "first", "checked")
+    with pytest.raises(InputError, match="has been changed"):
+        desk.run()
+    desk.out.rename(desk.folder / "checked.csv")
+    assert desk.run().resumed == 3
+
+
+def test_a_file_that_appears_during_the_run_is_left_alone(desk):
+    with pytest.raises(InputError, match=r"already exists.*the same command resumes"):
+        desk.run(progress=lambda done, total: desk.out.write_text("mine"))
+    assert desk.out.read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("out", "words"), [("r.xls", "must end in"), ("no/r.csv", "no folder"), ("d.csv", "plain file")]
+)
+def test_an_impossible_destination(desk, out, words):
+    (desk.folder / "d.csv").mkdir()
+    with pytest.raises(InputError, match=words):
+        sa_opt.run_batch(desk.job, desk.table, desk.folder / out)
