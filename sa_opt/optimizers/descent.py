@@ -110,9 +110,11 @@ class Descent:
         """Where the objective is flat, ruling out a gain anywhere in the box can take for ever. So once the oracle's
         patience is spent, only a gain nearby has to be ruled out, and the verdict says so."""
         hessian, allowed = self.prober.curvature.soft, self.tolerance * pooled.scale
-        verdict = judge(self.oracle, hessian, centre, pooled, answer)
+        verdict = judge(self.oracle, hessian, centre, pooled, answer, self.tolerance)
         if verdict.gap >= allowed and self._spent > self.oracle.patience:
-            local = judge(self.oracle, at_least(hessian, 2 * allowed / NEARBY**2), centre, pooled, answer)
+            local = judge(
+                self.oracle, at_least(hessian, 2 * allowed / NEARBY**2), centre, pooled, answer, self.tolerance
+            )
             verdict = local._replace(low=verdict.low, high=verdict.high, local=True) if local.gap < allowed else verdict
         if not self.prober.covers(verdict.answer):
             verdict = Verdict.unsettled(answer, pooled, verdict.multipliers)
@@ -157,7 +159,9 @@ class Descent:
         if not curvature.known:
             return curvature.firm * (np.abs(measured.slopes[0]).max() + self.tolerance * measured.scale)
         multipliers = self.verdict.multipliers if self.verdict else np.zeros(len(self.oracle.equations))
-        return (curvature.firm + 2 * curvature.soft) / 3 + gain * trust.damping(lagrangian(measured.slope_noise, multipliers))
+        return (curvature.firm + 2 * curvature.soft) / 3 + gain * trust.damping(
+            lagrangian(measured.slope_noise, multipliers)
+        )
 
     def _step(self, measured: Measurement, gain: float) -> Step:
         return self._step_from(self.u, measured, self._hessian(measured, gain), gain, self._radius)

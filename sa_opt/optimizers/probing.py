@@ -34,12 +34,15 @@ class Prober:
         noise = lagrangian(measured.slope_noise, multipliers) * math.sqrt(behind / effort)
         return self.curvature.overreached(noise, measured.scale, self._tolerance)
 
-    def probe(self, u: np.ndarray, measured: Measurement, multipliers: np.ndarray, behind: float, effort: float) -> None:
+    def probe(
+        self, u: np.ndarray, measured: Measurement, multipliers: np.ndarray, behind: float, effort: float
+    ) -> None:
         """Learn the Lagrangian's curvature at `u` with about `effort`. `measured` is from there, with effort `behind`."""
         oracle, curvature = self._oracle, self.curvature
         signs = curvature.signs()
         each = max(effort / (2 * len(signs)), oracle.least)
         noise = lagrangian(measured.slope_noise, multipliers) * math.sqrt(behind / (2 * len(signs) * each))
+        moved = curvature.distance(u - self.anchor)
         curvature.axes, curvature.reach = curvature.wanted(noise, measured.scale, self._tolerance)
         points = self._place(u, signs)
         found = oracle.measure(list(points), each, self.widths)
@@ -53,7 +56,7 @@ class Prober:
         pushed = ((u <= 0) & (measured.slopes[0] > 0)) | ((u >= 1) & (measured.slopes[0] < 0))
         binding = np.vstack([constraints_at(oracle, u, measured).slopes[multipliers != 0], np.eye(len(u))[pushed]])
         allowed = self._tolerance * measured.scale
-        curvature.learn(moves, changes, noise, binding, floor=4 * allowed)
+        curvature.learn(moves, changes, noise, binding, 4 * allowed, moved)
         self.anchor, self.spent = u, len(points) * each
         fitting = np.sqrt(2 * allowed / math.sqrt(len(u)) / np.diag(curvature.soft))
         self.widths = np.minimum(fitting, np.minimum(2 * self.widths, _WIDEST))

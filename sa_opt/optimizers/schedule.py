@@ -59,5 +59,5 @@ class ScheduledDescent(Descent):
         measured, effort = self._measure(answer, max(effort, 4 * self.oracle.least))
         multipliers = np.zeros(len(self.oracle.exact(answer).values))
         self.prober.probe(answer, measured, multipliers, effort, effort / 2)
-        self.verdict = judge(self.oracle, self.prober.curvature.soft, answer, measured, answer)
+        self.verdict = judge(self.oracle, self.prober.curvature.soft, answer, measured, answer, self.tolerance)
         return self.verdict.gap < self.tolerance * measured.scale

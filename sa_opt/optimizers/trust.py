@@ -28,7 +28,9 @@ def damping(noise: np.ndarray) -> np.ndarray:
     return (directions * np.sqrt(np.maximum(variances, 0))) @ directions.T / _PER_STANDARD_ERROR
 
 
-def next_radius(radius: float, departure: Departure, u: np.ndarray, measured: Measurement, equations: np.ndarray) -> float:
+def next_radius(
+    radius: float, departure: Departure, u: np.ndarray, measured: Measurement, equations: np.ndarray
+) -> float:
     """Halve a step that went well past the least on its line, or past a constraint; double one that fell short."""
     origin, before, step = departure
     move, was, now = u - origin, before.values[1:], measured.values[1:]

@@ -74,14 +74,18 @@ def _surely_binding(
 
 
 def judge(
-    oracle: Oracle, hessian: np.ndarray, centre: np.ndarray, measured: Measurement, answer: np.ndarray
+    oracle: Oracle, hessian: np.ndarray, centre: np.ndarray, measured: Measurement, answer: np.ndarray, tolerance: float
 ) -> Verdict:
     """Move `answer` the least way onto the constraints that bind, with their margins, and bound its gap."""
     constraints, count = constraints_at(oracle, centre, measured), len(oracle.equations)
     best = best_step(hessian, measured.slopes[0], -centre, 1 - centre, constraints, count)
     binding, pinned = _surely_binding(hessian, best, measured, constraints)
     errors = np.zeros(len(binding))
-    errors[:count] = np.linalg.norm(measured.value_noise[:, 1:], axis=0)
+    # Even without noise, a sliver of the tolerance goes on a margin, as the constraint is only linearised.
+    slivers = np.fmin(
+        0.05 * tolerance * measured.scale / np.abs(best.multipliers), 1e-4 * np.linalg.norm(constraints.slopes, axis=1)
+    )
+    errors[:count] = np.hypot(np.linalg.norm(measured.value_noise[:, 1:], axis=0), slivers[:count])
 
     answer = np.where(pinned, np.rint(centre + best.move), answer)
     values = constraints.values + constraints.slopes @ (answer - centre) + MARGIN * errors * ~constraints.equations

@@ -2,6 +2,7 @@
 
 from sa_opt.errors import UnstableError
 from sa_opt.models.base import Point
+from sa_opt.models.sampling.inputs import spoken
 from sa_opt.search.ending import Ending
 from sa_opt.search.lattice import Lattice
 from sa_opt.search.race import Race
@@ -32,10 +33,15 @@ def solve_discrete(search: Search, screening: Screening, tolerance: float) -> No
         race = race.refitted(search.chains.relaxation)
         level = race.level_for(_CONFIRMING)
         minima += [lattice.descend(race, dip, rough) for dip in lattice.dips(race, point)]
-        finalists = [lattice.descend(race, other, tolerance, level) for other in race.close_to(point, minima, 4 * rough)]
+        finalists = [
+            lattice.descend(race, other, tolerance, level) for other in race.close_to(point, minima, 4 * rough)
+        ]
         point = race.winner(finalists, tolerance, level) or point
     if not race.is_feasible(point, tolerance):
         raise Ending("infeasible", "", point)
+    if close := race.borderline(point):
+        at = spoken(close, frozenset(search.region.discrete))
+        search.warnings.append(f"The objective is better{at}, but that is too close to a constraint to call it met.")
     search.accept(Found(point, *race.cost_of(point), gap=tolerance))
 
 

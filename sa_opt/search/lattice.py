@@ -24,7 +24,9 @@ def _moves(size: int, reach: int, paired: bool) -> np.ndarray:
     moves = [length * axis for length in lengths for axis in axes]
     if paired:
         lengths = lengths if size <= 3 else lengths[:2]
-        moves += [a * one + b * other for one, other in itertools.combinations(axes, 2) for a in lengths for b in lengths]
+        moves += [
+            a * one + b * other for one, other in itertools.combinations(axes, 2) for a in lengths for b in lengths
+        ]
     return np.array(moves)
 
 
@@ -44,7 +46,10 @@ class Lattice:
     def _reached(self, point: Point, moves: Iterable[np.ndarray]) -> list[Point]:
         region, here = self._region, self._at(point)
         targets = np.clip(np.rint(here + np.array(list(moves))) * self._units, region.grid.low, region.grid.high)
-        points = ({**point, **dict(zip(region.discrete, row, strict=True))} for row in dict.fromkeys(map(tuple, targets.tolist())))
+        points = (
+            {**point, **dict(zip(region.discrete, row, strict=True))}
+            for row in dict.fromkeys(map(tuple, targets.tolist()))
+        )
         return [done for other in points if other != point and (done := self._complete(other)) is not None]
 
     def descend(

@@ -32,6 +32,7 @@ class Runner:
     totals: list[np.ndarray] = field(default_factory=list)
     """Batches × totals so far, at each level reached."""
     fault: InputError | None = None
+    borderline: bool = False
 
 
 class Standing(NamedTuple):
@@ -96,7 +97,9 @@ class Race:
         return _BATCHES * sum(self._lengths[: level + 1])
 
     def level_for(self, nanoseconds: float) -> int:
-        return next(level for level in itertools.count(1) if self.steps(level) * self._chains.simulator.cost > nanoseconds)
+        return next(
+            level for level in itertools.count(1) if self.steps(level) * self._chains.simulator.cost > nanoseconds
+        )
 
     def _advance(self, runners: Sequence[Runner], level: int) -> None:
         """Run those that have just reached `level`."""
@@ -151,7 +154,9 @@ class Race:
         broken = np.maximum(excess - standing.errors[:, 1:], 0) / (np.abs(excess).mean(axis=0) + 1e-300)
         return np.argsort(np.lexsort((standing.values[:, 0], broken.sum(axis=1))))
 
-    def winner(self, points: Sequence[Point], tolerance: float, level: int = 0, constrained: bool = True) -> Point | None:
+    def winner(
+        self, points: Sequence[Point], tolerance: float, level: int = 0, constrained: bool = True
+    ) -> Point | None:
         """The best of `points` to within `tolerance`; at a tie, the earliest. If none is feasible, the nearest to it."""
         while True:
             alive, standing = self.standing(points, level)
@@ -185,7 +190,9 @@ class Race:
                 break
             holds, fails = self._feasibility(alive, standing, tolerance)
             costs, errors = standing.values[:, 0], standing.errors_against(0)
-            ahead = holds & (costs[0] - costs > tolerance * self._goals.scale(standing.rates[0], point) + _CLEARLY * errors)
+            ahead = holds & (
+                costs[0] - costs > tolerance * self._goals.scale(standing.rates[0], point) + _CLEARLY * errors
+            )
             if ahead.any():
                 return alive[int(np.argmin(np.where(ahead, costs, np.inf)))].point
             hopeful = ~fails & ~self._beaten(alive, standing, 0, tolerance) & (costs - costs[0] < errors)
@@ -194,7 +201,9 @@ class Race:
                 break
         return None
 
-    def close_to(self, point: Point, others: Sequence[Point], tolerance: float, constrained: bool = True) -> list[Point]:
+    def close_to(
+        self, point: Point, others: Sequence[Point], tolerance: float, constrained: bool = True
+    ) -> list[Point]:
         """`point`, then those of `others` that may be within `tolerance` of it or better, the best first."""
         runners, standing = self.standing([point, *others], 2)
         if not runners or runners[0].point != point:
@@ -204,7 +213,9 @@ class Race:
         close &= ~self._feasibility(runners, standing, tolerance if constrained else None)[1]
         return [point, *(runners[k].point for k in np.argsort(costs, kind="stable") if k and close[k])]
 
-    def _feasibility(self, alive: list[Runner], standing: Standing, tolerance: float | None) -> tuple[np.ndarray, np.ndarray]:
+    def _feasibility(
+        self, alive: list[Runner], standing: Standing, tolerance: float | None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Who surely meets all the constraints, and who fails one or is too close to it ever to tell."""
         if tolerance is None or not self._goals.simulated:
             return np.ones(len(alive), bool), np.zeros(len(alive), bool)
@@ -213,11 +224,21 @@ class Race:
         sizes = np.abs(self._goals.evaluate(sides, standing.rates, self._columns(alive)))
         sizes = sizes.reshape(len(alive), -1, 2).max(axis=2)
         sizes = np.where(self._shares, np.minimum(sizes, np.abs(1 - sizes)), sizes)
-        resolved = errors <= tolerance * np.maximum(sizes, 1e-4 * self._shares)
+        resolved = errors <= 3 * tolerance * np.maximum(sizes, 1e-4 * self._shares)
         inside = (excess + _SURELY * errors <= 0) | (resolved & (excess + 1.645 * errors <= 0))
         holds = np.where(self._equations, resolved & (excess <= _SURELY * errors), inside)
         fails = (excess > _CLEARLY * errors) | (resolved & ~holds)
+        for runner, close in zip(alive, fails.any(axis=1) & np.all(excess <= 1.645 * errors, axis=1), strict=True):
+            runner.borderline = bool(close)
         return holds.all(axis=1), fails.any(axis=1)
+
+    def borderline(self, point: Point) -> Point | None:
+        """The best point that beats `point`, but was dropped for being too close to a constraint to tell."""
+        costs = [
+            (self.cost_of(runner.point)[0], runner.point) for runner in self._runners.values() if runner.borderline
+        ]
+        cost, best = min(costs, key=lambda pair: pair[0], default=(math.inf, None))
+        return best if cost < self.cost_of(point)[0] else None
 
     def is_feasible(self, point: Point, tolerance: float) -> bool:
         for level in itertools.count(max(len(self.runner(point).totals) - 1, 0)):

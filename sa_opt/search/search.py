@@ -55,6 +55,7 @@ class Search:
         self.sampler = Sampler(lab, problem, self.region.continuous, estimator, horizon)
         self.chains = self.sampler.choices.full
         self.best = Found(first_guess(self.region))
+        self.warnings: list[str] = []
         self.on_found: Callable[[Found], None] = lambda found: None
 
     def accept(self, found: Found) -> None:

@@ -17,8 +17,8 @@ from sa_opt.simulation.chains import MOST_NUMBERS, Chains, run_totals
 from sa_opt.simulation.horizons import Horizon, split_mean
 from sa_opt.simulation.method import Method, Order, Plan, Reading
 
-_MOST_REWARDS = 4
-"""With more totals than this, the estimator sees only the goals' own combinations of them."""
+_MOST_PRODUCTS = 24
+"""With more totals × parameters than this, the estimator sees only the goals' own combinations of the totals."""
 
 
 class Stretch(NamedTuple):
@@ -86,7 +86,7 @@ class Scored(Method):
 
     def _basis(self, point: Point) -> np.ndarray | None:
         goals = self.problem.goals
-        if len(goals.totals) <= max(_MOST_REWARDS, len(goals.functions)):
+        if len(goals.totals) <= max(_MOST_PRODUCTS / len(self.columns), 4, len(goals.functions)):
             return None
         return np.nan_to_num(goals.slopes(self.chains.rates, point)[0].T, posinf=0, neginf=0)
 

@@ -79,7 +79,7 @@ def minimize(
             baseline=run.baseline,
             history=run.history,
             steps=lab.steps,
-            warnings=[*problem.warnings, *run.warnings],
+            warnings=[*problem.warnings, *search.warnings, *run.warnings],
             settings=described,
         )
 
@@ -128,9 +128,13 @@ class _Run:
             self.message = f"No point was found that surely meets the constraints. At the nearest, {said}. Widen the bounds or relax them."
         if self.status == "converged":
             nearby = " nearby" if self.search.best.local else ""
-            self.message = f"The objective is within {100 * self.tolerance:.3g}% of the best{nearby}, with 95% confidence."
+            self.message = (
+                f"The objective is within {100 * self.tolerance:.3g}% of the best{nearby}, with 95% confidence."
+            )
             if nearby:
-                self.warnings.append("The objective is almost flat in some direction, so far points may do a little better.")
+                self.warnings.append(
+                    "The objective is almost flat in some direction, so far points may do a little better."
+                )
             self.warnings += self._at_bounds()
 
     def _search(self, tolerance: float) -> None:
