@@ -1,11 +1,12 @@
 """A job as it is written down, in a TOML file or in Python."""
 
+import os
 import re
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from sa_opt.errors import InputError, suggest
 from sa_opt.models.base import Model
@@ -28,14 +29,17 @@ class Parameter(Spec):
 
     low: Formula = Field(description="The lowest value allowed.")
     high: Formula = Field(description="The highest value allowed.")
-    start: Formula | None = Field(None, description="Where the search begins, and what the result is compared with.")
-    integer: bool = Field(False, description="Only whole numbers are allowed.")
+    start: Formula | None = Field(
+        default=None, description="Where the search begins, and what the result is compared with."
+    )
+    integer: bool = Field(default=False, description="Only whole numbers are allowed.")
 
     def __init__(self, /, *bounds: str | float, **fields: Any) -> None:
         """`Parameter(1, 5)` is short for `Parameter(low=1, high=5)`."""
-        if len(bounds) > 2:
-            raise InputError("Parameter takes two bounds; give start= and integer= by name")
-        super().__init__(**dict(zip(("low", "high"), bounds, strict=False)) | fields)
+        named = dict(zip(("low", "high"), bounds, strict=False))
+        if len(bounds) > 2 or named.keys() & fields.keys():
+            raise InputError("Parameter takes two bounds, each once; give start= and integer= by name")
+        super().__init__(**named, **fields)
 
 
 def _model(value: Any) -> Model:
@@ -47,20 +51,41 @@ def _model(value: Any) -> Model:
     if not isinstance(kind, str) or kind not in KINDS:
         cause = "is required." if kind is None else f"unknown kind '{kind}'."
         raise KeyedError("kind", cause + suggest(str(kind or ""), KINDS))
-    return KINDS[kind](**value)
+    return KINDS[kind](**{str(key): field for key, field in value.items()})
 
 
 def _constant(value: Any) -> str | float:
     return int(value) if isinstance(value, bool) else number_or_text(value)
 
 
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
 class Job(Spec):
-    minimize: Formula | None = Field(None, description="The cost, in metrics, parameters and constants.")
-    maximize: Formula | None = Field(None, description="Instead of minimize: the gain.")
-    subject_to: list[str] = Field([], description="Comparisons that the answer must satisfy.")
-    constants: dict[str, Annotated[str | float, PlainValidator(_constant)]] = Field({}, description="Named values.")
-    parameters: dict[str, Parameter] = Field({}, description="What is tuned.")
+    """The keys of a job file."""
+
+    minimize: Formula | None = Field(default=None, description="The cost, in metrics, parameters and constants.")
+    maximize: Formula | None = Field(default=None, description="Instead of minimize: the gain.")
+    subject_to: Annotated[list[str], BeforeValidator(_listed)] = Field(
+        default=[], description="Comparisons that the answer must satisfy."
+    )
+    constants: dict[str, Annotated[str | float, PlainValidator(_constant)]] = Field(
+        default={}, description="Named values."
+    )
+    parameters: dict[str, Parameter] = Field(default={}, description="What is tuned.")
     model: Annotated[Model, PlainValidator(_model)] = Field(description="The system.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _goals_at_the_top(cls, fields: Any) -> Any:
+        """TOML puts a key that is added lower down into the table above it, where it would pass for a constant."""
+        for table in ("constants", "parameters", "model"):
+            keys = fields.get(table)
+            for key in ("minimize", "maximize", "subject_to"):
+                if isinstance(keys, dict) and key in keys:
+                    raise KeyedError(f"{table}.{key}", "belongs at the top of the job, above the first [table]")
+        return fields
 
     @model_validator(mode="after")
     def _one_objective(self) -> Self:
@@ -70,8 +95,8 @@ class Job(Spec):
 
 
 def read_job(path: Path) -> dict[str, Any]:
-    """The keys of a job file. Its faults are named without the path, except those of reading it."""
-    if path.is_file() and path.stat().st_size > _MOST_BYTES:
+    """The keys of a job file, not yet checked."""
+    if os.path.isfile(path) and path.stat().st_size > _MOST_BYTES:
         raise InputError(f"{path}: is larger than the limit of {_MOST_BYTES // 10**6} MB for a job file")
     text = read_text(path)
     try:

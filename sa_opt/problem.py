@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sa_opt.errors import InputError, located, suggest
-from sa_opt.expressions import Expr, Name, Number, Scope, Text, stepwise_names
-from sa_opt.expressions.parser import RESERVED
+from sa_opt.expressions import Expr, Name, Number, Scope, Text, check_name, stepwise_names
 from sa_opt.goals import Goals
 from sa_opt.job import Job, Parameter, read_job
 from sa_opt.models.base import Model, Role
@@ -35,16 +34,11 @@ class Problem:
         folder: str | os.PathLike[str] = ".",
         name: str = "",
     ) -> None:
-        self.name, self.folder = name, Path(folder)
+        self.name, self.folder = name, _path("folder", folder)
         with located(name):
-            self.job = job = Job(
-                model=model,
-                parameters=parameters or {},
-                minimize=minimize,
-                maximize=maximize,
-                subject_to=[subject_to] if isinstance(subject_to, str) else subject_to,
-                constants=constants or {},
-            )
+            keys: dict[str, Any] = {"model": model, "parameters": parameters, "constants": constants}
+            keys |= {"minimize": minimize, "maximize": maximize, "subject_to": subject_to}
+            self.job = job = Job(**{key: value for key, value in keys.items() if value is not None})
             scope = self._scope()
             self.parameters, self.integers = scope.parameters, scope.integers
             self.low: dict[str, float] = {}
@@ -69,10 +63,10 @@ class Problem:
     def _scope(self) -> Scope:
         job = self.job
         for table, names in (("constants", job.constants), ("parameters", job.parameters)):
-            for name in names:
-                if not name.isidentifier() or name in RESERVED:
-                    raise InputError(f"{table}: '{name}' cannot be a name; use letters, digits and underscores")
-        for name in job.constants.keys() & job.parameters.keys():
+            with located(table):
+                for name in names:
+                    check_name(name)
+        for name in sorted(job.constants.keys() & job.parameters.keys()):
             raise InputError(f"parameters.{name}: there is a constant of the same name")
         known: dict[str, Expr] = {name: Name(name) for name in job.parameters}
         known |= {name: Text(v) if isinstance(v, str) else Number(float(v)) for name, v in job.constants.items()}
@@ -139,10 +133,19 @@ def _number(place: str, value: Any) -> float:
         raise InputError(f"{place} must be a finite number, not {value!r:.60}") from None
 
 
+def _path(place: str, value: Any) -> Path:
+    try:
+        return Path(value)
+    except TypeError:
+        raise InputError(f"{place} must be a path, not {value!r:.60}") from None
+
+
 def from_job(job: Job, constants: Constants, folder: Path, name: str) -> Problem:
     """Bind `job` with some constants replaced. A replacement takes the type of the constant: number or text."""
     replaced = dict(job.constants)
     with located(name):
+        if not isinstance(constants, Mapping):
+            raise InputError(f"give the constants as a mapping from names to values, not {constants!r:.60}")
         for key, value in constants.items():
             if key not in replaced:
                 hint = " It is a parameter." if key in job.parameters else suggest(str(key), replaced)
@@ -156,8 +159,8 @@ def from_job(job: Job, constants: Constants, folder: Path, name: str) -> Problem
 
 def load(path: str | os.PathLike[str], constants: Constants | None = None) -> Problem:
     """Read a TOML job file. `constants` replace the file's own."""
-    file = Path(path)
+    file = _path("the job file", path)
     keys = read_job(file)
     with located(file):
         job = Job(**keys)
-    return from_job(job, constants or {}, file.parent, str(file))
+    return from_job(job, {} if constants is None else constants, file.parent, str(file))

@@ -1,8 +1,7 @@
 """The base of everything a user describes. One schema validates job files and Python calls alike."""
 
-import math
 import numbers
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, model_validator
 
@@ -25,7 +24,7 @@ def number_or_text(value: object) -> str | float:
         return value
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ValueError(f"must be a number, or an expression in quotes, not {value!r:.60}")
-    if abs(value) > 1e308 or math.isnan(value):
+    if not -1e308 <= cast(float, value) <= 1e308:
         raise ValueError("must be a finite number, not NaN or infinity")
     return int(value) if isinstance(value, numbers.Integral) else float(value)
 
@@ -59,6 +58,10 @@ _CAUSES = {
     "dict_type": "must be a table of keys and values",
     "list_type": "must be a list in square brackets",
     "too_short": "must not be empty",
+    "bool_parsing": "must be true or false",
+    "bool_type": "must be true or false",
+    "string_type": "must be a text in quotes",
+    "callable_type": "must be a function",
 }
 
 

@@ -1,8 +1,8 @@
 """A user's own chain, bound to its constants: draws, scores and metrics are generated around their update function."""
 
 import functools
-import inspect
 import math
+import numbers
 import types
 from collections.abc import Callable
 from functools import cached_property
@@ -14,11 +14,12 @@ from numba import njit
 from sa_opt.errors import InputError, UnstableError, located, suggest
 from sa_opt.expressions import Number, Scope, Text, Writer, partials
 from sa_opt.models.base import BlindScoreError, Blocks, Point
+from sa_opt.models.custom import functions
 from sa_opt.models.custom.spec import Chain
 from sa_opt.models.custom.variables import VariableSimulator, execute, with_definitions, with_variables
 from sa_opt.models.jit import compiled, kernel
 from sa_opt.models.sampling import bits, draws
-from sa_opt.models.sampling.domains import NOT_NEGATIVE, Rule
+from sa_opt.models.sampling.domains import NOT_NEGATIVE, POSITIVE, Rule
 from sa_opt.models.sampling.inputs import Inputs, Setting
 
 _SLOW = "Numba cannot compile model.update, so it runs as plain Python in several processes, which is far slower"
@@ -27,7 +28,8 @@ _LOOP = """
 def simulate(x, theta, constants, law_rows, args, tables, seed, length, local, counters, scores):
     for block in range(len(counters)):
         for count in range(block * length, (block + 1) * length):
-            fault = step(x, theta, constants, law_rows, args, tables, (seed, count), local, counters[block], scores[block])
+            key = seed, count
+            fault = step(x, theta, constants, law_rows, args, tables, key, local, counters[block], scores[block])
             if fault:
                 return fault
     return 0
@@ -43,32 +45,24 @@ def _draw(
     return draws.draw(draws.Laws(rows, args, tables), index, ticket, scores)
 
 
-def _frozen(update: Callable[..., Any]) -> tuple[str, ...]:
-    """What a function reads from outside itself. Compiling freezes that, so a change calls for compiling again."""
-    if not isinstance(update, types.FunctionType):
-        return ()
-    outside = inspect.getclosurevars(update)
-    values = [*outside.nonlocals.values(), *outside.globals.values()]
-    return tuple(repr(hash(value.tobytes()) if isinstance(value, np.ndarray) else value) for value in values)
+def _interpreted(source: str, update: Callable[..., Any]) -> Callable[..., int]:
+    def draw(*arguments: Any) -> np.float64:
+        return np.float64(_draw(*arguments))  # So that dividing by a draw of zero does as it does when compiled.
+
+    return execute(_LOOP, "simulate", step=execute(source, "step", draw=draw, update=update))
 
 
 @functools.lru_cache(maxsize=32)
-def _build(source: str, update: Callable[..., Any], frozen: tuple[str, ...], use_numba: bool) -> Callable[..., int]:
-    if not use_numba:
-        step = execute(source, "step", draw=_draw, update=getattr(update, "py_func", update))
-        return execute(_LOOP, "simulate", step=step)
-    fast = njit(getattr(update, "py_func", update), error_model="numpy", boundscheck=True)
-    return compiled(execute(_LOOP, "simulate", step=compiled(execute(source, "step", draw=_draw, update=fast))))
-
-
-@functools.lru_cache(maxsize=32)
-def _compiles(source: str, update: Callable[..., Any], frozen: tuple[str, ...]) -> bool:
+def _compiled(source: str, update: Callable[..., Any], fingerprint: tuple[str, ...]) -> Callable[..., int] | None:
+    """None where Numba cannot compile `update`. The `fingerprint` only keys the cache."""
     row, rows = np.zeros(0), np.zeros((0, 0))
     try:
-        _build(source, update, frozen, True)(row, row, row, np.zeros(0, draws.LAW), row, row, 0, 0, row, rows, rows)
+        step = execute(source, "step", draw=_draw, update=njit(update, error_model="numpy", boundscheck=True))
+        simulate = compiled(execute(_LOOP, "simulate", step=compiled(step)))
+        simulate(row, row, row, np.zeros(0, draws.LAW), row, row, 0, 0, row, rows, rows)
     except Exception:  # Numba fails in many ways on code that it does not support.
-        return False
-    return True
+        return None
+    return simulate
 
 
 class ChainSimulator(VariableSimulator):
@@ -78,7 +72,7 @@ class ChainSimulator(VariableSimulator):
         stateful = with_variables(scope, model.state, "model.state")
         inner = with_definitions(with_variables(stateful, model.draws, "model.draws"), model.define)
         super().__init__(scope, list(model.state), inner)
-        self._update, self._draws = model.update, list(model.draws)
+        self._update, self._draws = getattr(model.update, "py_func", model.update), list(model.draws)
         with located("model.state"):
             self._first = np.array([scope.number(first) for first in model.state.values()])
         self.inputs = Inputs(self, inner)
@@ -90,21 +84,24 @@ class ChainSimulator(VariableSimulator):
             self._duration = inner.bind(model.duration)
             for name in sorted(self._duration.names.intersection(self.parameters)):
                 raise InputError(f"may not use the parameter '{name}'; {_through_a_draw(name)}")
-        self.inputs.require(Rule(self._duration, NOT_NEGATIVE, ""), "model.duration")
+        self.inputs.require(
+            Rule(self._duration, NOT_NEGATIVE if self._duration.names else POSITIVE, ""), "model.duration"
+        )
         with located("model.update"):
             self._arguments = self._update_arguments(scope)
-        self._frozen = _frozen(self._update)
+            if functions.makes_random_numbers(self._update):
+                raise InputError("makes random numbers of its own, which no seed governs; declare them in draws")
+        self._returns_tuple = len(self.variables) > 1
+        self._fingerprint = functions.fingerprint(self._update)
 
     def _update_arguments(self, scope: Scope) -> list[str]:
         known = [*self.variables, *self._draws, *(name for name in scope.known if name not in self.parameters)]
         names = []
-        for name, argument in inspect.signature(self._update).parameters.items():
+        for name, argument in functions.arguments_of(self._update).items():
             if name in self.parameters:
                 raise InputError(
                     f"takes the parameter '{name}', whose effect no score could see; {_through_a_draw(name)}"
                 )
-            if argument.kind not in (argument.POSITIONAL_OR_KEYWORD, argument.KEYWORD_ONLY):
-                raise InputError(f"must name each argument, not take {argument}")
             if isinstance(scope.known.get(name), Text):
                 raise InputError(f"takes '{name}', which is a text; only numbers can be passed")
             if name in known:
@@ -155,38 +152,33 @@ class ChainSimulator(VariableSimulator):
         for slot, _ in slots:
             code.line(f"if len(scores): local[{slot}] = 0.0")
         code.line(f"d{number} = draw(law_rows, args, tables, {number}, key, local)")
-        for slot, name, slope in terms:
-            term = f"local[{slot}] * {slope}"
+        for slot, name, factor in terms:
+            term = f"local[{slot}] * {factor}"
             code.line(f"if len(scores) and np.isfinite({term}): scores[{self.parameters.index(name)}] += {term}")
 
-    @cached_property
-    def _returns_tuple(self) -> bool:
-        """Try the function once, with every draw at 1, to see the shape of what it returns."""
-        if len(self.variables) > 1:
-            return True
-        return isinstance(self._trial(), tuple | list)
-
-    def _trial(self) -> Any:
+    def _try_update(self) -> None:
+        """Call the function once, with every draw at 1, to see the shape of what it returns."""
         known = {name: node.value for name, node in self.inner.known.items() if isinstance(node, Number)}
         known |= dict(zip(self.variables, self._first, strict=True)) | dict.fromkeys(self._draws, np.float64(1))
         try:
             with np.errstate(all="ignore"):
-                return self._update(**{name: known[name] for name in self._arguments})
+                trial = self._update(**{name: known[name] for name in self._arguments})
         except Exception:  # The made-up draws may be to blame. A real fault shows again in the run.
-            return None
+            return
+        self._returns_tuple = isinstance(trial, tuple | list) or getattr(trial, "ndim", 0) > 0
+        values, size = trial if self._returns_tuple else [trial], len(self.variables)
+        if len(values) != size or not all(map(_is_number, values)):
+            wanted = f"a tuple ({', '.join(self.variables)})" if size > 1 else "one number"
+            raise InputError(f"model.update: must return {wanted}, but returned {trial!r:.80}")
+
+    def _kernel(self) -> Callable[..., int] | None:
+        is_plain = isinstance(self._update, types.FunctionType)
+        return _compiled(self._program[0], self._update, self._fingerprint) if is_plain else None
 
     def prepare(self) -> None:
         """Check the update function, and see whether Numba can compile it."""
-        trial, size = self._trial(), len(self.variables)
-        if trial is not None and (isinstance(trial, dict) or len(np.atleast_1d(trial)) != size):
-            wanted = f"a tuple ({', '.join(self.variables)})" if size > 1 else "one number"
-            raise InputError(f"model.update: must return {wanted}, but returned {trial!r:.80}")
-        if {"random", "default_rng"} & set(getattr(getattr(self._update, "__code__", None), "co_names", ())):
-            raise InputError(
-                "model.update: makes random numbers of its own, which no seed governs; declare them in draws"
-            )
-        source = self._program[0]
-        self.releases_gil = _compiles(source, self._update, self._frozen)
+        self._try_update()
+        self.releases_gil = self._kernel() is not None
         self.cost = (10.0 + 15 * len(self._draws)) * (1 if self.releases_gil else 150)
         if not self.releases_gil:
             self.warnings.append(_SLOW)
@@ -207,13 +199,10 @@ class ChainSimulator(VariableSimulator):
         self, setting: Setting, state: np.ndarray, seed: int, blocks: int, length: int, scored: bool
     ) -> tuple[Blocks, np.ndarray]:
         source, constants, rules = self._program
-        simulate = _build(source, self._update, self._frozen, self.releases_gil)
+        simulate = (self._kernel() if self.releases_gil else None) or _interpreted(source, self._update)
         laws, local = setting.for_kernel(1, scored)
-        x, rows, scores = (
-            state.copy(),
-            np.zeros((blocks, self.width)),
-            np.zeros((blocks, len(self.parameters) * scored)),
-        )
+        x = state.copy()
+        rows, scores = np.zeros((blocks, self.width)), np.zeros((blocks, len(self.parameters) * scored))
         arrays = self.theta(setting.point), constants, laws.rows, laws.args.copy(), laws.tables
         try:
             with np.errstate(all="ignore"):
@@ -230,9 +219,13 @@ class ChainSimulator(VariableSimulator):
             )
         if fault:
             rule = rules[fault - 1]
-            raise InputError(f"{rule.subject} {rule.domain.wording}, but is not in the state {self.spoken(x)}")
+            raise InputError(f"{rule.subject} {rule.domain.wording}, which fails in the state {self.spoken(x)}")
         self.check_rewards(rows)
         return Blocks(rows, scores), x
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) or getattr(value, "shape", None) == ()
 
 
 def _through_a_draw(name: str) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 
 from sa_opt.errors import InputError, UnstableError, located, suggest
 from sa_opt.expressions import Expr, Number, Scope, Source, Writer, evaluate_all, partials
+from sa_opt.expressions.parser import quoted
 from sa_opt.models.base import BlindScoreError, Blocks, MarkovSimulator, Point, Snapshots
 from sa_opt.models.custom import lstd, reactions
 from sa_opt.models.custom.spec import CTMC
@@ -42,7 +43,9 @@ class CTMCSimulator(VariableSimulator, MarkovSimulator):
         super().__init__(scope, list(model.state), inner)
         self._first = np.array([_whole(scope, first, f"model.state.{name}") for name, first in model.state.items()])
         self._rates: list[Expr] = []
-        self._labels = [f'model.events[{k + 1}] (rate "{event.rate}")' for k, event in enumerate(model.events)]
+        self._labels = [
+            f"model.events[{k}] (rate {quoted(str(event.rate))})" for k, event in enumerate(model.events, 1)
+        ]
         self._changes = np.zeros((len(model.events), len(self.variables)))
         for number, event in enumerate(model.events):
             place = f"model.events[{number + 1}]"
@@ -82,8 +85,10 @@ class CTMCSimulator(VariableSimulator, MarkovSimulator):
                 code.line(f"{array}[{position}] = {code.value(node)}")
         events, moved = map(np.ascontiguousarray, np.nonzero(self._changes))
         starts = np.searchsorted(events, np.arange(len(self._rates) + 1))
-        owners = np.array([slope[:2] for slope in self._slopes], dtype=np.int64).reshape(-1, 2).T.copy()
-        chain = reactions.Structure(starts, moved, self._changes[events, moved], *owners, np.array(constants))
+        owners, parameters = np.array([slope[:2] for slope in self._slopes], dtype=np.int64).reshape(-1, 2).T.copy()
+        chain = reactions.Structure(
+            starts, moved, self._changes[events, moved], owners, parameters, np.array(constants)
+        )
         return code.source, chain
 
     def configure(self, point: Point) -> Point:

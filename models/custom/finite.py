@@ -1,16 +1,15 @@
 """A finite chain, bound to its constants."""
 
-import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from sa_opt.errors import InputError, UnstableError, located, suggest
-from sa_opt.expressions import Expr, Number, Scope, Vector, stepwise_names
+from sa_opt.errors import InputError, UnstableError, located
+from sa_opt.expressions import Expr, Number, Scope, Vector, check_name, stepwise_names
 from sa_opt.models.base import TIME, BlindScoreError, Blocks, MarkovSimulator, Point, Ratio, Role, Snapshots
+from sa_opt.models.custom.functions import MatrixFunction
 from sa_opt.models.custom.spec import FiniteChain
 from sa_opt.models.jit import kernel
 from sa_opt.models.sampling import bits
@@ -79,37 +78,6 @@ class Matrices:
         return np.linalg.solve(fundamental, rewards - self.stationary @ rewards)
 
 
-class _Function:
-    """A matrix given by a Python function, differentiated by central differences."""
-
-    def __init__(self, function: Callable[..., Any], scope: Scope) -> None:
-        self._function, self._parameters = function, scope.parameters
-        arguments = inspect.signature(function).parameters
-        for name in arguments.keys() - scope.known.keys():
-            if arguments[name].default is inspect.Parameter.empty:
-                raise InputError(f"takes '{name}', which is no parameter or constant.{suggest(name, scope.known)}")
-        self.names = frozenset(arguments).intersection(scope.parameters)
-        self._constants = {
-            name: node.value for name, node in scope.known.items() if name in arguments and hasattr(node, "value")
-        }
-
-    def __call__(self, point: Point) -> np.ndarray:
-        try:
-            return np.array(
-                self._function(**self._constants, **{name: point[name] for name in self.names}), dtype=float
-            )
-        except Exception as error:
-            raise InputError(f"model.transitions: raised {error!r}{spoken(point, self.names)}") from error
-
-    def jacobian(self, point: Point) -> np.ndarray:
-        columns = []
-        for name in self._parameters:
-            step = 1e-6 * (abs(point[name]) or 1e-3)
-            up, down = (self({**point, name: point[name] + change}).ravel() for change in (step, -step))
-            columns.append((up - down) / (2 * step))
-        return np.array(columns).T
-
-
 class FiniteSimulator(MarkovSimulator):
     """Its state is a number. The counters are time, the rewards, and the rewards' derivatives."""
 
@@ -118,11 +86,15 @@ class FiniteSimulator(MarkovSimulator):
 
     def __init__(self, model: FiniteChain, scope: Scope) -> None:
         super().__init__(scope)
+        with located("model.rewards"):
+            for name in model.rewards:
+                check_name(name)
+        self._integers = scope.integers
         self._size = size = len(next(iter(model.rewards.values())))
-        self._transitions: Vector | _Function
+        self._transitions: Vector | MatrixFunction
         if callable(model.transitions):
             with located("model.transitions"):
-                self._transitions = _Function(model.transitions, scope)
+                self._transitions = MatrixFunction(model.transitions, scope, size)
             self.used |= self._transitions.names
         else:
             if len(model.transitions) != size:
@@ -130,11 +102,14 @@ class FiniteSimulator(MarkovSimulator):
                     f"model.transitions: has {len(model.transitions)} rows, but the rewards have {size} states"
                 )
             rows = [self._row(row, scope, f"model.transitions[{k + 1}]") for k, row in enumerate(model.transitions)]
+            for number, row in enumerate(rows):
+                fixed = [node.value for node in row if isinstance(node, Number)]
+                if len(fixed) == size:
+                    _check_row(np.array(fixed), number, "")
             self._transitions = Vector([node for row in rows for node in row], self.parameters)
         columns = [self._row(values, scope, f"model.rewards.{name}") for name, values in model.rewards.items()]
-        self._rewards = Vector(
-            [node for column in [[Number(1.0)] * size, *columns] for node in column], self.parameters
-        )
+        time: list[Expr] = [Number(1.0)] * size
+        self._rewards = Vector([node for column in [time, *columns] for node in column], self.parameters)
         self._metrics = {name: Ratio(counter) for counter, name in enumerate(model.rewards, start=1)}
         entries, parameters, _ = self._rewards.pattern
         pairs = sorted(set(zip((entries // size).tolist(), parameters.tolist(), strict=True)))
@@ -166,13 +141,9 @@ class FiniteSimulator(MarkovSimulator):
 
     def configure(self, point: Point) -> Matrices:
         size, at = self._size, spoken(point, frozenset(self.used))
-        entries = self._transitions(point)
-        if entries.size != size * size:
-            raise InputError(f"model.transitions: must be {size} by {size}, as the rewards have {size} states")
-        transitions = entries.reshape(size, size)
-        for row in np.flatnonzero(~((transitions.min(axis=1) >= -1e-12) & (abs(transitions.sum(axis=1) - 1) < 1e-9))):
-            found = f"its least is {transitions[row].min():.6g} and its sum {transitions[row].sum():.10g}"
-            raise InputError(f"model.transitions[{row + 1}]: must be chances that sum to 1, but {found}{at}")
+        transitions = self._transitions(point).reshape(size, size)
+        for number in np.flatnonzero(~_are_chances(transitions)):
+            _check_row(transitions[number], int(number), at)
         _check_one_class(transitions, at)
         rewards = self._rewards(point).reshape(-1, size)
         slopes = self._rewards.jacobian(point).reshape(len(rewards), size, len(self.parameters))
@@ -180,6 +151,7 @@ class FiniteSimulator(MarkovSimulator):
         if not np.isfinite(rewards).all():
             raise InputError(f"model.rewards: a reward is NaN or infinite{at}")
         chance_slopes = self._transitions.jacobian(point).reshape(size, size, len(self.parameters))
+        chance_slopes[:, :, [name in self._integers for name in self.parameters]] = 0
         return Matrices(np.maximum(transitions, 0), chance_slopes, rewards.T.copy())
 
     def start(self, setting: Matrices) -> int:
@@ -219,6 +191,16 @@ class FiniteSimulator(MarkovSimulator):
     ) -> tuple[np.ndarray, np.ndarray]:
         shares = np.bincount(states, minlength=self._size) / len(states)
         return guess[0][states], np.tensordot(shares, guess[1], axes=1)
+
+
+def _are_chances(rows: np.ndarray) -> np.ndarray:
+    return (rows.min(axis=-1) >= -1e-12) & (abs(rows.sum(axis=-1) - 1) < 1e-9)
+
+
+def _check_row(row: np.ndarray, number: int, at: str) -> None:
+    if not _are_chances(row):
+        found = f"its least is {row.min():.6g} and its sum {row.sum():.10g}"
+        raise InputError(f"model.transitions[{number + 1}]: must be chances that sum to 1, but {found}{at}")
 
 
 def _check_one_class(transitions: np.ndarray, at: str) -> None:

@@ -1,6 +1,6 @@
 """Users' own chains, as they describe them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator
@@ -23,7 +23,7 @@ class CTMC(Model):
     kind: Literal["ctmc"] = "ctmc"
     state: dict[str, Formula] = Field(min_length=1, description="The variables and their first values.")
     events: list[Event] = Field(min_length=1, description="The jumps.")
-    define: dict[str, Formula] = Field({}, description="Named sub-expressions.")
+    define: dict[str, Formula] = Field(default={}, description="Named sub-expressions.")
 
     def bind(self, scope: Scope) -> Simulator:
         from sa_opt.models.custom.ctmc import CTMCSimulator
@@ -43,8 +43,8 @@ class Chain(Model):
     state: dict[str, Formula] = Field(min_length=1, description="The variables and their first values.")
     draws: dict[str, Formula] = Field(description="Each step's distributions, in the state and the parameters.")
     update: Callable[..., Any] = Field(description="The function from state and draws to the next state.")
-    duration: Formula = Field(1, description="How long a step lasts, in its first state and its draws.")
-    define: dict[str, Formula] = Field({}, description="Named sub-expressions.")
+    duration: Formula = Field(default=1, description="How long a step lasts, in its first state and its draws.")
+    define: dict[str, Formula] = Field(default={}, description="Named sub-expressions.")
 
     def bind(self, scope: Scope) -> Simulator:
         from sa_opt.models.custom.chain import ChainSimulator
@@ -52,19 +52,23 @@ class Chain(Model):
         return ChainSimulator(self, scope)
 
 
+def _items(value: Any, wanted: str) -> Sequence[Any]:
+    """The entries of a list, a range or an array."""
+    items = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(items, str) or not isinstance(items, Sequence):
+        raise ValueError(f"must be {wanted}")
+    return items
+
+
 def _matrix_or_function(value: Any) -> Any:
     if callable(value):
         return value
-    try:
-        return [[number_or_text(entry) for entry in ([] if isinstance(row, str) else row)] for row in value]
-    except TypeError:
-        raise ValueError("must be a list of rows, each a list of chances") from None
+    wanted = "a list of rows, each a list of chances"
+    return [[number_or_text(entry) for entry in _items(row, wanted)] for row in _items(value, wanted)]
 
 
 def _vector(value: Any) -> list[str | float]:
-    if isinstance(value, str) or not hasattr(value, "__iter__"):
-        raise ValueError("must be a list with one value for each state")
-    return [number_or_text(entry) for entry in value]
+    return [number_or_text(entry) for entry in _items(value, "a list with one value for each state")]
 
 
 class FiniteChain(Model):

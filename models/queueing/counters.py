@@ -39,7 +39,7 @@ def sizes(layout: Layout) -> list[Total]:
 
 
 def metrics(layout: Layout) -> dict[str, Ratio]:
-    found = {}
+    found: dict[str, Ratio] = {}
     for job_class in dict.fromkeys(["", *(lane.job_class for lane in layout.lanes)]):
         lanes = tuple(number for number, lane in enumerate(layout.lanes) if job_class in ("", lane.job_class))
         is_open = not all(layout.lanes[number].closed for number in lanes)

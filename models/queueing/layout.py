@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sa_opt.errors import InputError, located, suggest
-from sa_opt.expressions import Expr, Number, Scope, apply
+from sa_opt.expressions import Expr, Number, Scope, apply, check_name, partials
 from sa_opt.models.base import Role
 from sa_opt.models.queueing.spec import Network, Station, Visit
 from sa_opt.models.sampling import draws
@@ -90,14 +90,15 @@ class Layout:
     def _check_names(self) -> None:
         classes = self._network.classes
         for table, names in (("stations", self._network.stations), ("classes", classes)):
-            for name in names:
-                if not name.isidentifier() and (table, name, len(names)) != ("stations", ONLY_STATION, 1):
-                    raise InputError(f"model.{table}: '{name}' must be a name of letters, digits and underscores")
+            with located(f"model.{table}"):
+                for name in names:
+                    if (table, name, len(names)) != ("stations", ONLY_STATION, 1):
+                        check_name(name)
         for name, station in self._network.stations.items():
             place = f"model.stations.{name}"
             if name in classes:
                 raise InputError(f"{place}: a class has the same name; rename one of them")
-            for job_class in station.classes.keys() - classes.keys():
+            for job_class in sorted(station.classes.keys() - classes.keys()):
                 raise InputError(
                     f"{place}.classes: '{job_class}' is not in model.classes.{suggest(job_class, classes)}"
                 )
@@ -132,6 +133,8 @@ class Layout:
                 setattr(lane, key, self.inputs.distribution(source, f"{place}.{key}"))
         if lane.service == NONE:
             raise InputError(f"{lane.place}.service: is required")
+        if lane.patience != NONE and self.inputs.laws[lane.patience].is_endless:
+            lane.patience = NONE  # Such a line can grow without bound, which the flow equations must know.
         visit, place = owners["population"]
         if visit.population is not None:
             lane.population = self.inputs.number(visit.population, f"{place}.population", whole(0, 10**6), Role.SUPPORT)
@@ -154,9 +157,11 @@ class Layout:
         total = apply("+", *chances)
         leaving = apply("+", 1, apply("neg", total))
         rules.append(Rule(total, Domain("must be at most 1", -ROUNDING, 1 + ROUNDING), "the sum of the chances"))
-        if total.names and len(chances) > 1:
+        if len(chances) > 1 and partials(total, total.names):
             self.limits[f"{place} sums to at most 1"] = apply("neg", leaving)
-        outcomes = [Number(float(target)) for target in (*lane.targets, NONE)]
+        # Chances that fall short of 1 only by rounding must not let a closed population leak away.
+        rest = lane.targets[-1] if isinstance(leaving, Number) and leaving.value <= ROUNDING else NONE
+        outcomes = [Number(float(target)) for target in (*lane.targets, rest)]
         law = Law(draws.DISCRETE, [*chances, leaving, *outcomes], rules, edges=[*chances, leaving])
         lane.route = self.inputs.distribution(law, place)
         return leaving

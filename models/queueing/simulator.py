@@ -59,7 +59,7 @@ class NetworkSimulator(Simulator):
             return super().metric(node, scope)
         if not isinstance(node, Call) or len(node.args) != 1 or node.keywords:
             raise InputError(f"{node.name} takes one argument, the limit: {node.name}(0.5)")
-        limit = node.text.partition("(")[2][:-1]
+        limit = node.text.partition("(")[2][:-1].rstrip().removesuffix(",")
         self._watches.append((lanes, self.inputs.number(limit, node.text, NOT_NEGATIVE)))
         return Ratio(self.width - 1, Total((counters.STARTED,), lanes), is_share=True)
 
@@ -77,7 +77,7 @@ class NetworkSimulator(Simulator):
     def configure(self, point: Point) -> Setting:
         setting = self.inputs.at(point)
         placed = np.zeros(len(self.layout.sites))
-        for lane in self.layout.lanes:
+        for number, lane in enumerate(self.layout.lanes):
             if lane.arrivals != NONE and not setting.mean(lane.arrivals) > 0:
                 at = spoken(point, self.inputs.laws[lane.arrivals].names)
                 raise InputError(f"{lane.place}.arrivals: the mean time between arrivals is zero{at}")
@@ -86,7 +86,16 @@ class NetworkSimulator(Simulator):
                 placed[lane.station] += setting.values[lane.population]
                 if site.capacity != NONE and placed[lane.station] > setting.values[site.capacity]:
                     raise InputError(f"{lane.place}.population: is above the capacity; start some jobs elsewhere")
+                circuit = self._circuits[number]
+                if not any(setting.mean(self.layout.lanes[stop].service) > 0 for stop in circuit):
+                    raise InputError(f"{lane.place}.population: all its service times are zero, so time stands still")
         return setting
+
+    @cached_property
+    def _circuits(self) -> dict[int, set[int]]:
+        """The lanes that each population visits."""
+        lanes = enumerate(self.layout.lanes)
+        return {number: self.layout.reachable([number]) for number, lane in lanes if lane.population != NONE}
 
     def loads(self, setting: Setting) -> Mapping[str, float]:
         return self.flows.loads(setting)

@@ -12,26 +12,26 @@ from sa_opt.schema import Formula, Spec
 class Visit(Spec):
     """What a class of jobs does at one station. What is left out is taken from the station."""
 
-    arrivals: Formula | None = Field(None, description="Time between arrivals from outside.")
-    service: Formula | None = Field(None, description="Service time.")
-    patience: Formula | None = Field(None, description="Longest wait before leaving; unlimited if left out.")
-    route: dict[str, Formula] | None = Field(None, description="Chance of each next station. The rest leaves.")
-    population: Formula | None = Field(None, description="Jobs that start here and never leave the network.")
+    arrivals: Formula | None = Field(default=None, description="Time between arrivals from outside.")
+    service: Formula | None = Field(default=None, description="Service time.")
+    patience: Formula | None = Field(default=None, description="Longest wait before leaving; unlimited if left out.")
+    route: dict[str, Formula] | None = Field(default=None, description="Chance of each next station. The rest leaves.")
+    population: Formula | None = Field(default=None, description="Jobs that start here and never leave the network.")
 
 
 class Station(Visit):
     """One station of a network."""
 
-    servers: Formula = Field(1, description="Number of servers.")
-    capacity: Formula | None = Field(None, description="Most jobs present, those in service included.")
-    blocking: bool = Field(False, description="A finished job holds its server while its next station is full.")
-    classes: dict[str, Visit] = Field({}, description="What each class of jobs does here.")
+    servers: Formula = Field(default=1, description="Number of servers.")
+    capacity: Formula | None = Field(default=None, description="Most jobs present, those in service included.")
+    blocking: bool = Field(default=False, description="A finished job holds its server while its next station is full.")
+    classes: dict[str, Visit] = Field(default={}, description="What each class of jobs does here.")
 
 
 class JobClass(Spec):
     """A class of jobs in a network."""
 
-    priority: Formula = Field(0, description="Lower numbers are served first. Service is never interrupted.")
+    priority: Formula = Field(default=0, description="Lower numbers are served first. Service is never interrupted.")
 
 
 class Network(Model):
@@ -39,7 +39,7 @@ class Network(Model):
 
     kind: Literal["network"] = "network"
     stations: dict[str, Station] = Field(min_length=1, description="The stations, by name.")
-    classes: dict[str, JobClass] = Field({}, description="The classes of jobs, by name.")
+    classes: dict[str, JobClass] = Field(default={}, description="The classes of jobs, by name.")
 
     def bind(self, scope: Scope) -> Simulator:
         from sa_opt.models.queueing.simulator import NetworkSimulator
@@ -53,9 +53,9 @@ class Queue(Model):
     kind: Literal["queue"] = "queue"
     arrivals: Formula = Field(description="Time between arrivals.")
     service: Formula = Field(description="Service time.")
-    servers: Formula = Field(1, description="Number of servers.")
-    capacity: Formula | None = Field(None, description="Most jobs present, those in service included.")
-    patience: Formula | None = Field(None, description="Longest wait before leaving; unlimited if left out.")
+    servers: Formula = Field(default=1, description="Number of servers.")
+    capacity: Formula | None = Field(default=None, description="Most jobs present, those in service included.")
+    patience: Formula | None = Field(default=None, description="Longest wait before leaving; unlimited if left out.")
 
     def bind(self, scope: Scope) -> Simulator:
         from sa_opt.models.queueing.layout import ONLY_STATION

@@ -1,6 +1,5 @@
 """What a number must satisfy for a model to make sense."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +17,6 @@ class Domain(NamedTuple):
     whole: bool = False
 
 
-ANY = Domain("must be a number", -math.inf, math.inf)
 FINITE = Domain("must be a finite number", -_HUGE)
 NOT_NEGATIVE = Domain("must be zero or more", 0.0)
 POSITIVE = Domain("must be above zero", 1 / _HUGE)
@@ -37,7 +35,8 @@ class Rule(NamedTuple):
     subject: str
 
     def complaint(self, value: float) -> str:
-        return f"{self.subject} {self.domain.wording}, but is {value:.6g}".lstrip()
+        domain = FINITE if value > _HUGE else self.domain
+        return f"{self.subject} {domain.wording}, but is {value:.10g}".lstrip()
 
 
 def outside(values: np.ndarray, low: np.ndarray, high: np.ndarray, must_be_whole: np.ndarray) -> np.ndarray:

@@ -50,6 +50,11 @@ class Law:
         countable = self.family >= draws.POISSON or self.family == draws.DETERMINISTIC
         return countable and all(isinstance(node, Number) and node.value % 1 == 0 for node in self.support)
 
+    @property
+    def is_endless(self) -> bool:
+        """Whether this is a clock whose rate is zero at any point."""
+        return self.family == draws.EXPONENTIAL and _is_zero(self.args[0])
+
     def mean(self, args: Sequence[float]) -> float:
         if self.family == draws.EMPIRICAL:
             return args[0] * float(self.sample.mean())

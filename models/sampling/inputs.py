@@ -134,8 +134,10 @@ class Inputs:
 
     @cached_property
     def scoring(self) -> "Scoring":
-        scorable = self._parameters - set(self._owner.unscored)
-        columns, args, edges = [], [], []
+        scorable = self._parameters - set(self._owner.unscored) - self._scope.integers
+        columns: list[int] = []
+        args: list[Expr] = []
+        edges: list[tuple[Expr, str]] = []
         for law, place in zip(self.laws, self.places, strict=True):
             wanted = law.score_count and not law.names.isdisjoint(scorable)
             columns.append(len(args) if wanted else -1)
@@ -145,8 +147,14 @@ class Inputs:
         shaped = [not law.shape.names.isdisjoint(scorable) for law in self.laws]
         edges = [(edge, place) for edge, place in edges if edge.names <= self._parameters]
         names = self._scope.parameters
+        watched, places = Vector([edge for edge, _ in edges], names), [place for _, place in edges]
         return Scoring(
-            columns, shaped, Vector(args, names), Vector([e for e, _ in edges], names), [p for _, p in edges]
+            np.array([name in scorable for name in names], dtype=bool),
+            columns,
+            shaped,
+            Vector(args, names),
+            watched,
+            places,
         )
 
 
@@ -154,6 +162,8 @@ class Inputs:
 class Scoring:
     """Which arguments are scored: each law's first column, and the expression behind each column."""
 
+    scorable: np.ndarray
+    """For each parameter, whether it has a score."""
     columns: list[int]
     shaped: list[bool]
     args: Vector
@@ -195,7 +205,7 @@ class Setting:
         slopes = np.abs(scoring.edges.slopes(self.point))
         with np.errstate(invalid="ignore"):
             clear = (edges[owners] > ROUNDING * slopes * position) & np.isfinite(edges[owners])
-        for row in owners[~clear & (slopes != 0)]:
+        for row in owners[~clear & (slopes != 0) & scoring.scorable[columns]]:
             at = spoken(self.point, scoring.edges.nodes[row].names)
             raise BlindScoreError(f"{scoring.edge_places[row]}: a rate, chance or spread is zero{at}")
         rows = self.laws.rows.copy()

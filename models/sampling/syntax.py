@@ -22,11 +22,13 @@ def is_random(source: Source) -> bool:
 
 def read_law(source: Source, scope: Scope) -> Law:
     """The distribution that `source` describes. A plain number or expression is deterministic."""
-    if not isinstance(source, str) or not is_random(source):
+    if not isinstance(source, str):
         return families.deterministic(Number(1.0), scope.bind(source))
-    call, factor = _unscale(parse(source), scope, source)
-    law = _empirical(call, factor, scope) if call.name == "empirical" else _named(call, factor, scope)
-    return replace(law, rules=[*law.rules, Rule(factor, NOT_NEGATIVE, "the multiplier")])
+    tree = parse(source)
+    law = _scaled(tree, Number(1.0), scope, source)
+    if isinstance(tree, Call) and tree.name == "exp":
+        return replace(law, warnings=[f"{quoted(source)} is a fixed number; for random times write exponential(...)"])
+    return law
 
 
 def _draws(node: Expr) -> bool:
@@ -35,20 +37,22 @@ def _draws(node: Expr) -> bool:
     return isinstance(node, Op) and any(map(_draws, node.args))
 
 
-def _unscale(node: Expr, scope: Scope, source: str) -> tuple[Call, Expr]:
-    """The one distribution in a product or quotient, and what it is multiplied by."""
+def _scaled(node: Expr, factor: Expr, scope: Scope, source: str) -> Law:
+    """The law of `factor` times `node`. Products, quotients and constant choices are peeled off on the way in."""
+    if not _draws(node):
+        return families.deterministic(Number(1.0), apply("*", factor, scope.numeric(node, source)))
     if isinstance(node, Call) and node.name not in FUNCTIONS:
         if node.name not in _DISTRIBUTIONS:
-            raise InputError(f"unknown distribution '{node.name}'.{suggest(node.name, _DISTRIBUTIONS)}")
-        return node, Number(1.0)
+            raise InputError(f"unknown distribution '{node.name}'.{suggest(node.name, [*_DISTRIBUTIONS, *FUNCTIONS])}")
+        law = _empirical(node, factor, scope) if node.name == "empirical" else _named(node, factor, scope)
+        return replace(law, rules=[Rule(factor, NOT_NEGATIVE, "the multiplier"), *law.rules])
     if isinstance(node, Op):
         random = [position for position, arg in enumerate(node.args) if _draws(arg)]
         if (node.op == "*" and len(random) == 1) or (node.op == "/" and random == [0]):
-            call, factor = _unscale(node.args[random[0]], scope, source)
             others = [scope.numeric(arg, source) for position, arg in enumerate(node.args) if position != random[0]]
-            return call, apply(node.op, factor, *others)
+            return _scaled(node.args[random[0]], apply(node.op, factor, *others), scope, source)
         if node.op == "if" and 0 not in random and isinstance(test := scope.numeric(node.args[0], source), Number):
-            return _unscale(node.args[1 if test.value else 2], scope, source)
+            return _scaled(node.args[1 if test.value else 2], factor, scope, source)
     raise InputError(f"{quoted(source)} must be one distribution, which may be multiplied or divided by a number")
 
 

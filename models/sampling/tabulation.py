@@ -20,10 +20,10 @@ def tabulate(family: int, args: tuple[float, ...]) -> tuple[int, np.ndarray]:
         return count, _table(np.arange(count), np.array(args[:count])) if count > _SHORT_LIST else np.empty(0)
     mean, size = args[0], args[1] if family == draws.NEGATIVE_BINOMIAL else math.inf
     spread, tail = math.sqrt(mean + mean * mean / size), 1 + mean / size
-    low, high = max(math.floor(mean - 10 * spread), 0), math.ceil(mean + 10 * spread + 40 * tail)
-    if mean == 0 or high - low > _MOST_OUTCOMES:
+    below, above = min(10 * spread, mean), 10 * spread + 40 * tail
+    if mean == 0 or not below + above < _MOST_OUTCOMES:
         return 0, np.empty(0)
-    counts = np.arange(low, high + 1)
+    counts = np.arange(math.floor(mean - below), math.ceil(mean + above) + 1)
     ratios = mean / counts[1:] * (1 + counts[:-1] / size) / tail  # P(k) / P(k - 1)
     log_chances = np.concatenate([[0.0], np.cumsum(np.log(ratios))])
     return len(counts), _table(counts, np.exp(log_chances - log_chances.max()))

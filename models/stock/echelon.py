@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sa_opt.errors import InputError, suggest
-from sa_opt.expressions import Scope
+from sa_opt.errors import InputError, located, suggest
+from sa_opt.expressions import Scope, check_name
 from sa_opt.models.base import Blocks, Point, Ratio, Simulator
 from sa_opt.models.sampling.domains import FINITE
 from sa_opt.models.sampling.inputs import Inputs, Setting
@@ -25,8 +25,8 @@ def _suppliers_first(model: SupplyChain) -> list[str]:
     suppliers = {stage.supplier for stage in model.stages.values()}
     for name, stage in model.stages.items():
         place = f"model.stages.{name}"
-        if not name.isidentifier():
-            raise InputError(f"model.stages: '{name}' must be a name of letters, digits and underscores")
+        with located("model.stages"):
+            check_name(name)
         if stage.supplier is not None and stage.supplier not in model.stages:
             raise InputError(
                 f"{place}.supplier: unknown stage '{stage.supplier}'.{suggest(stage.supplier, model.stages)}"

@@ -121,10 +121,8 @@ class InventorySimulator(Simulator):
         first = (state.net + shift, state.position + shift, self._demand, self._lead_law, lead_time, self._lost_sales)
         longest = lead_time
         while longest <= LEAD_TIME.high:
-            stock, ring = (
-                np.array([(*policy, *first, state.period)], p.STOCK),
-                widened(state.ring, state.period, longest),
-            )
+            stock = np.array([(*policy, *first, state.period)], p.STOCK)
+            ring = widened(state.ring, state.period, longest)
             laws, scores = setting.for_kernel(blocks, scored)
             rows = np.zeros((blocks, self.width))
             if not (longest := 2 * p.simulate_stock(stock, ring, laws, seed, length, rows, scores)):

@@ -14,12 +14,14 @@ class Inventory(Model):
 
     kind: Literal["inventory"] = "inventory"
     demand: Formula = Field(description="Demand in a period.")
-    order_up_to: Formula | None = Field(None, description="The position that an order restores.")
-    order_quantity: Formula | None = Field(None, description="Instead of order_up_to: order multiples of this.")
-    reorder_point: Formula | None = Field(None, description="Order only at or below this position.")
-    max_order: Formula | None = Field(None, description="The largest order.")
-    lead_time: Formula = Field(0, description="Whole periods until an order arrives, or a distribution of them.")
-    lost_sales: bool = Field(False, description="Unmet demand is lost rather than backordered.")
+    order_up_to: Formula | None = Field(default=None, description="The position that an order restores.")
+    order_quantity: Formula | None = Field(default=None, description="Instead of order_up_to: order multiples of this.")
+    reorder_point: Formula | None = Field(default=None, description="Order only at or below this position.")
+    max_order: Formula | None = Field(default=None, description="The largest order.")
+    lead_time: Formula = Field(
+        default=0, description="Whole periods until an order arrives, or a distribution of them."
+    )
+    lost_sales: bool = Field(default=False, description="Unmet demand is lost rather than backordered.")
 
     @model_validator(mode="after")
     def _one_policy(self) -> Self:
@@ -41,9 +43,11 @@ class Stage(Spec):
     """One stock point of a supply chain."""
 
     order_up_to: Formula = Field(description="The echelon position that an order restores.")
-    supplier: str | None = Field(None, description="The stage it orders from; an outside source if left out.")
-    lead_time: Formula = Field(0, description="Whole periods from shipment to receipt.")
-    demand: Formula | None = Field(None, description="Customers' demand in a period, at stages that supply no other.")
+    supplier: str | None = Field(default=None, description="The stage it orders from; an outside source if left out.")
+    lead_time: Formula = Field(default=0, description="Whole periods from shipment to receipt.")
+    demand: Formula | None = Field(
+        default=None, description="Customers' demand in a period, at stages that supply no other."
+    )
 
 
 class SupplyChain(Model):

@@ -3,7 +3,7 @@
 from sa_opt.expressions.calculus import partials, stepwise_names
 from sa_opt.expressions.codegen import Writer
 from sa_opt.expressions.evaluation import Vector, evaluate, evaluate_all
-from sa_opt.expressions.parser import parse
+from sa_opt.expressions.parser import check_name, parse
 from sa_opt.expressions.scope import Scope, Source
 from sa_opt.expressions.tree import COMPARISONS, Call, Expr, Items, Name, Number, Op, Text, apply
 
@@ -21,6 +21,7 @@ __all__ = [
     "Vector",
     "Writer",
     "apply",
+    "check_name",
     "evaluate",
     "evaluate_all",
     "parse",

@@ -23,12 +23,16 @@ def partials(node: Expr, names: Set[str]) -> dict[str, Expr]:
         test, then, otherwise = _as_choice(node)
         first, second = partials(then, names), partials(otherwise, names)
         return {name: apply("if", test, first.get(name, 0), second.get(name, 0)) for name in first | second}
+    if node.op == "*" and len(node.args) > 4:  # Each factor's slope would repeat all the others.
+        return partials(Op("*", _halves(node)), names)
     terms = defaultdict(list)
     for position, arg in enumerate(node.args):
         if inner := partials(arg, names):
             outer = _SLOPES[node.op](node, position)
             for name, slope in inner.items():
-                terms[name].append(apply("*", outer, slope))
+                term = apply("*", outer, slope)
+                # A root is infinitely steep at 0, yet sqrt(rate * n) does not move with the rate where n is 0.
+                terms[name].append(apply("if", slope, term, 0) if node.op in ("sqrt", "**") else term)
     sums = {name: apply("+", *parts) for name, parts in terms.items()}
     return {name: total for name, total in sums.items() if not is_number(total, 0)}
 
@@ -43,12 +47,17 @@ def stepwise_names(node: Expr) -> frozenset[str]:
     return frozenset().union(*(arg.names for arg in tested), *map(stepwise_names, node.args))
 
 
+def _halves(node: Op) -> tuple[Expr, ...]:
+    """The same operation on each half of the arguments. Halving keeps a recursion shallow."""
+    half = len(node.args) // 2
+    return tuple(part[0] if len(part) == 1 else Op(node.op, part) for part in (node.args[:half], node.args[half:]))
+
+
 def _as_choice(node: Op) -> tuple[Expr, Expr, Expr]:
-    """A test and two branches with the same value as `node`. Halving the arguments keeps the recursion shallow."""
+    """A test and two branches with the same value as `node`."""
     if node.op == "if":
         return node.args[0], node.args[1], node.args[2]
-    half = len(node.args) // 2
-    left, right = (part[0] if len(part) == 1 else Op(node.op, part) for part in (node.args[:half], node.args[half:]))
+    left, right = _halves(node)
     if node.op in ("and", "or"):
         return (left, right, left) if node.op == "and" else (left, left, right)
     return apply("<=" if node.op == "min" else ">=", left, right), left, right
@@ -57,7 +66,7 @@ def _as_choice(node: Op) -> tuple[Expr, Expr, Expr]:
 def _power_slope(node: Op, position: int) -> Expr:
     base, exponent = node.args
     if position == 0:
-        return apply("*", exponent, apply("**", base, apply("+", exponent, -1)))
+        return apply("if", exponent, apply("*", exponent, apply("**", base, apply("+", exponent, -1))), 0)
     return apply("if", apply("==", base, 0), 0, apply("*", node, apply("log", base)))
 
 

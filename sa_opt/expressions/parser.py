@@ -13,6 +13,7 @@ from sa_opt.expressions.tree import COMPARISONS, Call, Expr, Items, Name, Number
 
 MOST_CHARACTERS = 2_000_000
 MOST_DEPTH = 100
+MOST_NODES = 1_000_000
 
 _TOKEN = re.compile(
     r"""(?P<number>(?:\d[\d_]*\.?[\d_]*|\.\d[\d_]*)(?:[eE][+-]?\d+)?)
@@ -25,8 +26,15 @@ _CONDITIONAL, _OR, _AND, _NOT, _COMPARE, _SUM, _PRODUCT, _SIGN, _POWER = range(1
 _LEVELS = {"if": _CONDITIONAL, "or": _OR, "and": _AND, "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT}
 _LEVELS |= {"**": _POWER} | dict.fromkeys(COMPARISONS, _COMPARE)
 _TRUTHS = {"True": 1.0, "true": 1.0, "False": 0.0, "false": 0.0}
-RESERVED = frozenset({"if", "else", "and", "or", "not", *_TRUTHS})
-_HINTS = {"^": " Write a power as **.", "=": " Write a comparison as ==.", ",": " Write decimals with a point."}
+_RESERVED = frozenset({"if", "else", "and", "or", "not", *_TRUTHS})
+_HINTS = {
+    "^": " Write a power as **.",
+    "=": " Write a comparison with ==, <= or >=.",
+    ",": " Write decimals with a point.",
+    "%": " Write a percentage as a share, such as 0.95.",
+    **{typeset: f" Write it as {plain}." for typeset, plain in zip("×·÷−–≤≥", [*"**/--", "<=", ">="], strict=True)},
+    **dict.fromkeys("‘’“”", " Use straight quotes."),
+}
 
 
 class _Token(NamedTuple):
@@ -39,6 +47,14 @@ def quoted(text: str) -> str:
     """An expression, shortened to fit in a message."""
     line = " ".join(text.split())
     return f'"{line}"' if len(line) <= 80 else f'"{line[:77]}..."'
+
+
+def check_name(name: str) -> None:
+    """Refuse a name that no expression could refer to."""
+    if name in _RESERVED:
+        raise InputError(f"'{name}' cannot be a name, as expressions use that word")
+    if not re.fullmatch(r"[^\W\d]\w*", name):
+        raise InputError(f"'{name}' cannot be a name; use letters, digits and underscores, and start with a letter")
 
 
 @functools.lru_cache(maxsize=4096)
@@ -96,6 +112,8 @@ class _Parser:
         while (level := _LEVELS.get(self.next.text, 0)) >= loosest:
             tree = self.chain(tree, level)
         self.check_depth(tree.depth)
+        if tree.size > MOST_NODES:  # The middle of a < b < c counts twice, so a short text can get here.
+            raise InputError(f"{quoted(self.text)} expands past the limit of {MOST_NODES:,} terms")
         self.nesting -= 1
         return tree
 
@@ -132,7 +150,7 @@ class _Parser:
             return Text(token.text[1:-1])
         if token.text in _TRUTHS:
             return Number(_TRUTHS[token.text])
-        if token.kind == "name" and token.text not in RESERVED:
+        if token.kind == "name" and token.text not in _RESERVED:
             return self.call(token) if self.accept("(") else Name(token.text)
         if token.text == "not":
             return Op("not", (self.expression(_NOT),))

@@ -6,13 +6,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from sa_opt.errors import InputError, suggest
-from sa_opt.expressions.parser import MOST_DEPTH, parse, quoted
-from sa_opt.expressions.tree import COMPARISONS, FUNCTIONS, Call, Expr, Name, Number, Op, Text, apply
+from sa_opt.expressions.parser import MOST_DEPTH, MOST_NODES, check_name, parse, quoted
+from sa_opt.expressions.tree import COMPARISONS, FUNCTIONS, Call, Expr, Name, Number, Op, Text, apply, is_number
 
 Source = str | float
 """Wherever a number can stand, so can an expression."""
-
-MOST_NODES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -32,6 +30,7 @@ class Scope:
 
     def defining(self, name: str, meaning: Expr | None = None) -> "Scope":
         """This scope with one more name: a variable, unless it is given a meaning."""
+        check_name(name)
         if name in self.known:
             raise InputError(f"the name '{name}' is already in use; choose another")
         return replace(self, known={**self.known, name: meaning or Name(name)})
@@ -94,7 +93,14 @@ class Scope:
                 return Number(float(COMPARISONS[node.op](left.value, right.value)))
             if not isinstance(left, Text) and not isinstance(right, Text):
                 return apply(node.op, left, right)
-        return apply(node.op, *[self.numeric(arg, source) for arg in node.args])
+        args = []
+        for arg in node.args:
+            args.append(last := self.numeric(arg, source))
+            if node.op in ("and", "or") and isinstance(last, Number) and bool(last.value) == (node.op == "or"):
+                return apply(node.op, *args) if len(args) > 1 else last  # As in Python, the rest is never reached.
+        if node.op == "/" and is_number(args[1], 0):
+            raise InputError(f"{quoted(source)} divides by zero")
+        return apply(node.op, *args)
 
     def _function(self, call: Call, source: str) -> Expr:
         if call.name not in FUNCTIONS:

@@ -18,7 +18,8 @@ class Expr:
     depth: int = field(default=1, init=False, repr=False)
 
     def _adopt(self, children: "tuple[Expr, ...]") -> None:
-        self.names = frozenset().union(*(child.names for child in children))
+        named = [child.names for child in children if child.names]
+        self.names = named[0] if len(named) == 1 else frozenset().union(*named)
         self.size = 1 + sum(child.size for child in children)
         self.depth = 1 + max((child.depth for child in children), default=0)
 
@@ -50,6 +51,14 @@ class Op(Expr):
 
     def __post_init__(self) -> None:
         self._adopt(self.args)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle in as few nested calls as can be, so that the derivatives of a deep tree still fit on the stack."""
+        return _unpickled, (self.op, *self.args)
+
+
+def _unpickled(op: str, *args: Expr) -> Op:
+    return Op(op, args)
 
 
 @dataclass(eq=False)
