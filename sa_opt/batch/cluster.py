@@ -1,6 +1,7 @@
 """Tune rows on a Dask cluster that is already running. Each task carries its own data."""
 
 import functools
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
@@ -48,7 +49,17 @@ def _connected(address: str) -> Iterator[Any]:
     try:
         yield client
     finally:
+        _close(client)
+
+
+def _close(client: Any) -> None:
+    """A client that has lost its scheduler logs a traceback on closing, which adds nothing to our own message."""
+    logger = logging.getLogger("distributed.client")
+    disabled, logger.disabled = logger.disabled, True
+    try:
         client.close()
+    finally:
+        logger.disabled = disabled
 
 
 def _stream(client: Any, waiting: Iterator[Task]) -> Answers:

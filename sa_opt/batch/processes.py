@@ -6,7 +6,9 @@ import threading
 import time
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import contextmanager
 from itertools import islice
+from multiprocessing import resource_tracker
 
 import joblib
 from joblib.externals.loky import ProcessPoolExecutor
@@ -43,7 +45,8 @@ def _until_one_dies(waiting: Iterator[Task], workers: int) -> Generator[tuple[Ta
     try:
         while (unsent := list(islice(waiting, 2 * workers - len(running)))) or running:
             while unsent:
-                running[pool.submit(tune, unsent[0])] = unsent[0]
+                with _ctrl_c_held():
+                    running[pool.submit(tune, unsent[0])] = unsent[0]
                 del unsent[0]
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 answer = future.result()
@@ -53,6 +56,20 @@ def _until_one_dies(waiting: Iterator[Task], workers: int) -> Generator[tuple[Ta
     finally:
         pool.shutdown(kill_workers=True)
     return []
+
+
+@contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    """A worker started in here inherits the mask, so Ctrl-C cannot reach it while it is still importing."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # If the first worker started it, that would clear the mask.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _serve(parent: int) -> None:

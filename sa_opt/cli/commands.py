@@ -12,6 +12,7 @@ import click
 
 import sa_opt
 from sa_opt.cli import options
+from sa_opt.cli.batch import batch
 from sa_opt.errors import InputError, SaOptError
 
 _STARTERS = resources.files("sa_opt.cli") / "starters"
@@ -43,6 +44,9 @@ def main() -> None:
       sa-opt new queue shop.toml
       sa-opt run shop.toml --report shop.html
     """
+
+
+main.add_command(batch)
 
 
 @main.command()

@@ -31,7 +31,6 @@ order_up_to = "S"
 SALES = "007,B,never\n" + "".join(f"{digit},{2 * int(digit)},0\n" for digit in "031203310212130023011232")
 TABLE = "part,note,shortage\n007,first,9\nB,second,1.5\nnever,third,9\n"
 TOLERANCE = 0.01
-LAUNCH = "from sa_opt.cli import batch, main; main.add_command(batch.batch); main()"
 
 
 class Desk:
@@ -68,7 +67,7 @@ class Desk:
 
     def start(self, *more, **options):
         """The command, in a process group of its own."""
-        command = [sys.executable, "-c", LAUNCH, *self.arguments(*more)]
+        command = [sys.executable, "-m", "sa_opt", *self.arguments(*more)]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         self.started.append(subprocess.Popen(command, start_new_session=True, **pipes, **options))
         return self.started[-1]
