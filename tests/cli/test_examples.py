@@ -1,0 +1,29 @@
+import runpy
+from pathlib import Path
+
+import matplotlib
+import pytest
+from click.testing import CliRunner
+
+from sa_opt.cli import main
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+@pytest.mark.parametrize("job", sorted(EXAMPLES.glob("*.toml")), ids=lambda job: job.stem)
+def test_every_example_job_converges_and_beats_its_start(job):
+    ran = CliRunner().invoke(main, ["run", str(job)], catch_exceptions=False)
+    assert (ran.exit_code, ran.stderr) == (0, "")
+    assert "The answer saves" in ran.stdout or "The answer gains" in ran.stdout
+
+
+def test_the_frontier_script_draws_its_plot(tmp_path, monkeypatch, capsys):
+    matplotlib.use("agg")
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(EXAMPLES / "fill_rate_frontier.py"))
+    assert capsys.readouterr().out.count("(converged)") == 5
+    assert (tmp_path / "frontier.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_ticket_log_is_what_its_script_generates():
+    assert runpy.run_path(str(EXAMPLES / "make_tickets.py"))["tickets"]() == (EXAMPLES / "tickets.csv").read_text()
