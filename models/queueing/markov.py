@@ -8,10 +8,12 @@ import numpy as np
 
 from sa_opt.errors import UnstableError
 from sa_opt.models.base import Blocks, MarkovSimulator, Point, Ratio, Simulator, Snapshots
-from sa_opt.models.queueing import counters, jumps, poisson
+from sa_opt.models.queueing import counters, jumps, poisson, thinning
 from sa_opt.models.queueing.counters import BUSY_AREA, BY_COUNTS, QUEUE_AREA, Total
 from sa_opt.models.queueing.flows import Flows
 from sa_opt.models.queueing.layout import NONE, STALL_MESSAGE, Layout
+from sa_opt.models.queueing.nodes import CLOCK, NODE
+from sa_opt.models.queueing.sum_tree import tree_for
 from sa_opt.models.sampling import draws
 from sa_opt.models.sampling.inputs import Setting
 
@@ -96,8 +98,26 @@ class CountSimulator(MarkovSimulator):
         columns = np.array([*self._layout.inputs.scoring.columns, NONE])
         return {key: columns[laws] for key, laws in self._laws.items()}
 
+    @cached_property
+    def _moves(self) -> tuple[np.ndarray, np.ndarray]:
+        """Every way that a job can move, and where each one's chance is among the inputs. None, with impatience."""
+        inputs, source = self._layout.inputs, len(self._closed)
+        rows = []
+        for number, lane in enumerate(self._layout.lanes):
+            rows += [(source, number, NONE, NONE)] * (lane.arrivals != NONE)
+            column = self._columns["route"][number]
+            for position, target in enumerate([*lane.targets, source + 1]):
+                slot = NONE if lane.route == NONE else inputs.firsts[lane.route] + position
+                rows.append((number, target, NONE if column == NONE else column + position, slot))
+        table = np.array(rows)[: 0 if np.any(self._laws["patience"] != NONE) else None]
+        moves = np.zeros(len(table), thinning.MOVE)
+        moves["origin"], moves["target"], moves["column"], slots = table.T
+        return moves, slots
+
     def _nodes(self, setting: Setting, scored: bool) -> np.ndarray:
-        nodes = np.zeros(len(self._closed), jumps.NODE)
+        """The stations, then two nodes for the outside."""
+        everything = np.zeros(len(self._closed) + 2, NODE)
+        nodes = everything[:-2]
         nodes["servers"], nodes["capacity"] = self._layout.room(setting)
         nodes["route"] = self._laws["route"]
         for key, field in _CLOCKS.items():
@@ -105,39 +125,48 @@ class CountSimulator(MarkovSimulator):
             rates = np.where(laws == NONE, 0.0, setting.values[setting.laws.rows["first"][laws]])
             nodes[f"{field}_rate"] = np.minimum(rates, 1e100)  # A mean of zero is a clock that always wins.
             nodes[f"{field}_column"] = self._columns[key] if scored else NONE
-        return nodes
+        return everything
 
-    def _memory(self, setting: Setting, state: np.ndarray, scored: bool) -> jumps.Counts:
-        nodes = self._nodes(setting, scored)
+    def _simulate(
+        self, setting: Setting, state: np.ndarray, seed: int, limits: tuple[int, float], out: Blocks, states: np.ndarray
+    ) -> tuple[int, np.ndarray]:
+        """Fill `out` and `states`, and return the number of events and the last state."""
+        scored = bool(out.scores.shape[1])
+        nodes, (moves, slots) = self._nodes(setting, scored), self._moves
         repopulated = self._closed.any() and state[self._closed].sum() != self.start(setting).sum()
-        nodes["present"] = self.start(setting) if repopulated else state
-        return jumps.Counts(np.zeros(1, jumps.CLOCK), nodes, jumps.tree_for(len(nodes)))
-
-    def _state(self, net: jumps.Counts) -> np.ndarray:
-        present = net.nodes["present"].copy()
+        nodes["present"][:-2] = self.start(setting) if repopulated else state
+        moves = moves.view(np.uint8).copy().view(moves.dtype)
+        moves["chance"] = np.where(slots == NONE, 1.0, setting.values[slots])
+        if not scored:
+            moves["column"] = NONE
+        net = jumps.Counts(np.zeros(1, CLOCK), nodes, tree_for(len(state)), moves, np.zeros((2, len(nodes))))
+        events = jumps.simulate(net, setting.for_kernel(0, scored)[0], seed, *limits, *out, states)
+        present = nodes["present"][:-2].copy()
         if present.max() > _MOST_JOBS:
             raise UnstableError(self._layout.describe_growth(present))
-        return present
+        return events, present
 
     def run(
         self, setting: Setting, state: np.ndarray, seed: int, blocks: int, length: int, scored: bool
     ) -> tuple[Blocks, np.ndarray]:
-        net, rows = self._memory(setting, state, scored), np.empty((blocks, self.width))
-        laws, scores = setting.for_kernel(blocks, scored)
-        if not jumps.simulate(net, laws, seed, length, rows, scores):
+        out = Blocks(np.empty((blocks, self.width)), setting.for_kernel(blocks, scored)[1])
+        events, state = self._simulate(setting, state, seed, (length, np.inf), out, np.empty((blocks, 1, 0)))
+        if events < blocks * length:
             raise UnstableError(STALL_MESSAGE)
-        return Blocks(rows, setting.chain_rule(scores) if scored else scores), self._state(net)
+        return out._replace(scores=setting.chain_rule(out.scores)) if scored else out, state
 
     def snapshots(
         self, setting: Setting, state: np.ndarray, seed: int, blocks: int, per_block: int, interval: float
     ) -> tuple[Snapshots, np.ndarray]:
-        net, states = self._memory(setting, state, True), np.empty((blocks, per_block, len(state)))
-        laws, scores = setting.for_kernel(blocks, True)
-        steps = jumps.observe(net, laws, seed, interval, states, scores)
-        return Snapshots(states.reshape(-1, len(state)), setting.chain_rule(scores), steps), self._state(net)
+        out, states = (
+            Blocks(np.empty((0, 0)), setting.for_kernel(blocks, True)[1]),
+            np.empty((blocks, per_block, len(state))),
+        )
+        events, state = self._simulate(setting, state, seed, (2**62, interval), out, states)
+        return Snapshots(states.reshape(-1, len(state)), setting.chain_rule(out.scores), events), state
 
     def guess(self, setting: Setting, weights: np.ndarray, states: np.ndarray) -> Guesses:
-        nodes, flows = self._nodes(setting, True), self._flows
+        nodes, flows = self._nodes(setting, True)[:-2], self._flows
         starts = np.searchsorted(flows.sources, np.arange(len(nodes) + 1))
         routes = poisson.Routes(starts, flows.targets, setting.values[flows.chance_slots])
         if flows.lossless:
@@ -158,9 +187,8 @@ class CountSimulator(MarkovSimulator):
         columns = np.column_stack([*(self._columns[key] for key in _CLOCKS), leaving]).ravel()
         columns = np.concatenate([columns, np.where(np.repeat(routed, links) == NONE, NONE, onward)])
         rewards = np.empty((len(states), len(each)))
-        by_argument = np.zeros(
-            (len(each), len(self._layout.inputs.scoring.args) + 1)
-        )  # The last takes what is unwanted.
+        arguments = len(self._layout.inputs.scoring.args)
+        by_argument = np.zeros((len(each), arguments + 1))  # The last column takes what is not wanted.
         for number, h in enumerate(each):
             rewards[:, number], slopes = poisson.residual(nodes, routes, h, states)
             by_argument[number, columns] = np.concatenate([slopes.stations.ravel(), slopes.links])

@@ -1,0 +1,96 @@
+"""Find each event in a binary tree of the stations' rates. This suits any rates, at a cost of log(stations)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sa_opt.models.jit import compiled, inlined
+from sa_opt.models.queueing.nodes import NONE, add_jobs
+from sa_opt.models.sampling import bits
+from sa_opt.models.sampling.bits import Bits
+from sa_opt.models.sampling.draws import Laws, draw
+
+
+class Net(NamedTuple):
+    """`tree[1]` is the total rate; the children of `tree[i]` are `tree[2i]` and `tree[2i + 1]`."""
+
+    nodes: np.ndarray
+    tree: np.ndarray
+
+
+def tree_for(stations: int) -> np.ndarray:
+    return np.zeros(2 << (stations - 1).bit_length())
+
+
+@inlined
+def set_rate(net: Net, number: int) -> None:
+    node = net.nodes[number]
+    busy = min(node.present, node.servers)
+    rate = node.arrival_rate + node.service_rate * busy + node.abandon_rate * (node.present - busy)
+    place = np.uint64(len(net.tree) // 2 + number)
+    net.tree[place] = rate
+    while place > 1:
+        rate += net.tree[place ^ np.uint64(1)]
+        place >>= np.uint64(1)
+        net.tree[place] = rate
+
+
+@inlined
+def _find(tree: np.ndarray, left: float) -> tuple[int, float]:
+    place, leaves = np.uint64(1), np.uint64(len(tree) // 2)
+    while place < leaves:
+        place += place
+        beyond = left >= tree[place]
+        left = left - tree[place] if beyond else left
+        place += np.uint64(beyond)
+    return int(np.int64(place - leaves)), left
+
+
+@inlined
+def _enter(net: Net, number: int, now: float) -> None:
+    node = net.nodes[number]
+    if node.present < node.capacity:
+        add_jobs(node, 1, now)
+        set_rate(net, number)
+    else:
+        node.blocked += 1
+
+
+@inlined
+def _jump(net: Net, laws: Laws, ticket: Bits, now: float, scores: np.ndarray) -> None:
+    number, left = _find(net.tree, bits.uniform(ticket) * net.tree[1])
+    number = min(number, len(net.nodes) - 1)
+    node = net.nodes[number]
+    left -= node.arrival_rate
+    if left < 0:
+        node.entered += 1
+        _enter(net, number, now)
+    elif node.present > 0:  # Only rounding could make it otherwise.
+        add_jobs(node, -1, now)
+        set_rate(net, number)
+        if left >= node.service_rate * node.servers:
+            node.abandoned += 1
+            return
+        node.served += 1
+        target = NONE if node.route == NONE else int(draw(laws, node.route, bits.following(ticket), scores))
+        if target == NONE:
+            node.finished += 1
+        else:
+            net.nodes[target].transferred += 1
+            _enter(net, target, now)
+
+
+@compiled
+def advance(net: Net, clock: np.ndarray, laws: Laws, events: int, until: float, scores: np.ndarray) -> int:
+    """Run for so many events or until a time, and return the events done. The clocks forget, so stopping is free."""
+    now, stream, done = clock[0].now, clock[0].stream, 0
+    while done < events:
+        stream += bits.STRIDE
+        now += bits.exponential(bits.mix(stream)) / net.tree[1]
+        if not now < until:
+            now = until
+            break
+        _jump(net, laws, bits.sibling(stream), now, scores)
+        done += 1
+    clock[0].now, clock[0].stream = now, stream
+    return done
