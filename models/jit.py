@@ -27,3 +27,8 @@ def inlined(function: Function) -> Function:
 def compiled(function: Function) -> Function:
     """Compile for this process alone: for generated code, and for parts too large to inline."""
     return njit(**_OPTIONS)(function)
+
+
+def allocating(function: Function) -> Function:
+    """Compile a user's code, which may make arrays and index past their ends."""
+    return njit(error_model="numpy", boundscheck=True, _nrt=True)(function)

@@ -102,9 +102,10 @@ def read_job(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except RecursionError:
-        raise InputError(f"{path}: is not valid TOML: its brackets are nested too deeply") from None
+        cause = "its brackets are nested too deeply"
     except ValueError as error:
         number = re.search(r"line (\d+)", str(error))
         lines = text.split("\n")[int(number[1]) - 1 :] if number else []
-        line = f": {lines[0].strip()[:80]}" if lines else ""
-        raise InputError(f"{path}: is not valid TOML: {error}{line}") from None
+        cause = f"{error}: {lines[0].strip()[:80]}" if lines else str(error)
+    # Raised here, it does not carry the parser's thousand frames along, which Dask could not pickle.
+    raise InputError(f"{path}: is not valid TOML: {cause}")

@@ -1,7 +1,8 @@
 """The base of everything a user describes. One schema validates job files and Python calls alike."""
 
 import numbers
-from typing import Annotated, Any, cast
+from collections.abc import Callable
+from typing import Annotated, Any, Self, cast
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, model_validator
 
@@ -43,13 +44,13 @@ class Spec(BaseModel):
         except ValidationError as invalid:
             raise _first_fault(invalid) from None
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")  # Unlike "before", this runs ahead of a nested table's `__init__`.
     @classmethod
-    def _only_known_keys(cls, fields: Any) -> Any:
+    def _only_known_keys(cls, fields: Any, validate: Callable[[Any], Self]) -> Self:
         for key in fields if isinstance(fields, dict) else ():
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key '{key}'.{suggest(str(key), cls.model_fields)}")
-        return fields
+        return validate(fields)
 
 
 _CAUSES = {

@@ -9,7 +9,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from sa_opt.errors import InputError, UnstableError, located, suggest
 from sa_opt.expressions import Number, Scope, Text, Writer, partials
@@ -17,9 +16,9 @@ from sa_opt.models.base import BlindScoreError, Blocks, Point
 from sa_opt.models.custom import functions
 from sa_opt.models.custom.spec import Chain
 from sa_opt.models.custom.variables import VariableSimulator, execute, with_definitions, with_variables
-from sa_opt.models.jit import compiled, kernel
+from sa_opt.models.jit import allocating, compiled, kernel
 from sa_opt.models.sampling import bits, draws
-from sa_opt.models.sampling.domains import NOT_NEGATIVE, POSITIVE, Rule
+from sa_opt.models.sampling.domains import HUGE, NOT_NEGATIVE, POSITIVE, Rule
 from sa_opt.models.sampling.inputs import Inputs, Setting
 
 _SLOW = "Numba cannot compile model.update, so it runs as plain Python in several processes, which is far slower"
@@ -49,7 +48,8 @@ def _interpreted(source: str, update: Callable[..., Any]) -> Callable[..., int]:
     def draw(*arguments: Any) -> np.float64:
         return np.float64(_draw(*arguments))  # So that dividing by a draw of zero does as it does when compiled.
 
-    return execute(_LOOP, "simulate", step=execute(source, "step", draw=draw, update=update))
+    step = execute(source, "step", draw=draw, update=update, allocating=lambda function: function)
+    return execute(_LOOP, "simulate", step=step)
 
 
 @functools.lru_cache(maxsize=32)
@@ -57,7 +57,7 @@ def _compiled(source: str, update: Callable[..., Any], fingerprint: tuple[str, .
     """None where Numba cannot compile `update`. The `fingerprint` only keys the cache."""
     row, rows = np.zeros(0), np.zeros((0, 0))
     try:
-        step = execute(source, "step", draw=_draw, update=njit(update, error_model="numpy", boundscheck=True))
+        step = execute(source, "step", draw=_draw, update=allocating(update), allocating=allocating)
         simulate = compiled(execute(_LOOP, "simulate", step=compiled(step)))
         simulate(row, row, row, np.zeros(0, draws.LAW), row, row, 0, 0, row, rows, rows)
     except Exception:  # Numba fails in many ways on code that it does not support.
@@ -129,12 +129,19 @@ class ChainSimulator(VariableSimulator):
         code.line(f"row[0] += {duration}")
         for position, reward in enumerate(self.rewards, start=1):
             code.line(f"row[{position}] += {duration} * {code.value(reward)}")
-        passed = ", ".join(f"{name}={code.value(self.inner.known[name])}" for name in self._arguments)
-        code.line(f"new = update({passed})")
-        for position in range(len(self.variables)):
-            code.line(f"x[{position}] = new[{position}]" if self._returns_tuple else "x[0] = new")
+        passed = ", ".join(code.value(self.inner.known[name]) for name in self._arguments)
+        code.line(f"{_listed('x[{}]', len(self.variables))} = advance({passed})")
         code.line("return 0")
-        return code.source, np.array(constants), rules
+        return code.source + self._advance_source(), np.array(constants), rules
+
+    def _advance_source(self) -> str:
+        """A function that calls `update` and returns plain floats, so that a list or an array is freed in it."""
+        size, named = len(self.variables), ", ".join(f"{name}=a{k}" for k, name in enumerate(self._arguments))
+        return (
+            f"@allocating\ndef advance({_listed('a{}', len(self._arguments))}):\n"
+            f"    {_listed('new{}', size) if self._returns_tuple else 'new0'} = update({named})\n"
+            f"    return {_listed('float(new{})', size)}\n"
+        )
 
     def _write_draw(self, code: Writer, number: int) -> None:
         law, column = self.inputs.laws[number], self.inputs.scoring.columns[number]
@@ -157,12 +164,12 @@ class ChainSimulator(VariableSimulator):
             code.line(f"if len(scores) and np.isfinite({term}): scores[{self.parameters.index(name)}] += {term}")
 
     def _try_update(self) -> None:
-        """Call the function once, with every draw at 1, to see the shape of what it returns."""
+        """Call the function twice, with every draw at 1, to see the shape of what it returns and that it repeats."""
         known = {name: node.value for name, node in self.inner.known.items() if isinstance(node, Number)}
         known |= dict(zip(self.variables, self._first, strict=True)) | dict.fromkeys(self._draws, np.float64(1))
         try:
             with np.errstate(all="ignore"):
-                trial = self._update(**{name: known[name] for name in self._arguments})
+                trial, again = (self._update(**{name: known[name] for name in self._arguments}) for _ in range(2))
         except Exception:  # The made-up draws may be to blame. A real fault shows again in the run.
             return
         self._returns_tuple = isinstance(trial, tuple | list) or getattr(trial, "ndim", 0) > 0
@@ -170,6 +177,11 @@ class ChainSimulator(VariableSimulator):
         if len(values) != size or not all(map(_is_number, values)):
             wanted = f"a tuple ({', '.join(self.variables)})" if size > 1 else "one number"
             raise InputError(f"model.update: must return {wanted}, but returned {trial!r:.80}")
+        if repr(trial) != repr(again):
+            raise InputError(
+                "model.update: gave two answers to the same arguments; "
+                "declare its random numbers in draws, and what it remembers in state"
+            )
 
     def _kernel(self) -> Callable[..., int] | None:
         is_plain = isinstance(self._update, types.FunctionType)
@@ -209,7 +221,7 @@ class ChainSimulator(VariableSimulator):
                 fault = simulate(x, *arrays, seed, length, local[0], rows, scores)
         except Exception as error:
             raise InputError(f"model.update: raised {error!r} in the state {self.spoken(x)}") from error
-        if np.abs(x).max() > 1e100:
+        if np.abs(x).max() > HUGE:
             raise UnstableError(self.describe_growth(setting, x))
         if math.isnan(x.sum()):
             raise InputError(f"model.update: returned NaN; the state became {self.spoken(x)}")
@@ -222,6 +234,11 @@ class ChainSimulator(VariableSimulator):
             raise InputError(f"{rule.subject} {rule.domain.wording}, which fails in the state {self.spoken(x)}")
         self.check_rewards(rows)
         return Blocks(rows, scores), x
+
+
+def _listed(form: str, count: int) -> str:
+    """The code of a tuple: `form` filled with 0, 1, and so on."""
+    return "".join(f"{form.format(position)}, " for position in range(count))
 
 
 def _is_number(value: Any) -> bool:

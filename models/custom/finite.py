@@ -13,6 +13,7 @@ from sa_opt.models.custom.functions import MatrixFunction
 from sa_opt.models.custom.spec import FiniteChain
 from sa_opt.models.jit import kernel
 from sa_opt.models.sampling import bits
+from sa_opt.models.sampling.domains import HUGE
 from sa_opt.models.sampling.inputs import spoken
 
 
@@ -148,8 +149,8 @@ class FiniteSimulator(MarkovSimulator):
         rewards = self._rewards(point).reshape(-1, size)
         slopes = self._rewards.jacobian(point).reshape(len(rewards), size, len(self.parameters))
         rewards = np.vstack([rewards, *(slopes[counter, :, parameter] for counter, parameter, _ in self.reward_slopes)])
-        if not np.isfinite(rewards).all():
-            raise InputError(f"model.rewards: a reward is NaN or infinite{at}")
+        if not np.abs(rewards).max() <= HUGE:
+            raise InputError(f"model.rewards: a reward is NaN, infinite or over {HUGE:g}{at}")
         chance_slopes = self._transitions.jacobian(point).reshape(size, size, len(self.parameters))
         chance_slopes[:, :, [name in self._integers for name in self.parameters]] = 0
         return Matrices(np.maximum(transitions, 0), chance_slopes, rewards.T.copy())

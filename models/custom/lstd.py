@@ -60,11 +60,15 @@ def basis_for(states: np.ndarray, shares: np.ndarray, changes: np.ndarray) -> Ba
             terms = [(*term, 0)[:3] for term in products if any(term) and not _repeats_edge(term, size)]
             break
     else:
-        linked = {pair for change in changes for pair in itertools.combinations(np.flatnonzero(change) + 1, 2)}
+        linked = {pair for change in changes for pair in itertools.combinations(_moved_atoms(change), 2)}
         terms = [(k, other, 0) for k in range(1, size + 1) for other in (0, k)]
         terms += [(*pair, 0) for pair in sorted(linked)[: 2 * size]]
     variables, values = np.array(edges, dtype=float).reshape(-1, 2).T
     return Basis(centre, spread, variables.astype(int), values, np.array(terms).T)
+
+
+def _moved_atoms(change: np.ndarray) -> list[int]:
+    return [int(variable) + 1 for variable in np.flatnonzero(change)]
 
 
 def _repeats_edge(term: tuple[int, ...], size: int) -> bool:

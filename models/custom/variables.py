@@ -8,7 +8,8 @@ import numpy as np
 
 from sa_opt.errors import InputError, located
 from sa_opt.expressions import Call, Expr, Name, Scope, Source, parse, partials, stepwise_names
-from sa_opt.models.base import Point, Ratio, Role, Simulator
+from sa_opt.models.base import TIME, Point, Ratio, Role, Simulator
+from sa_opt.models.sampling.domains import HUGE
 
 
 def with_variables(scope: Scope, names: Iterable[str], place: str) -> Scope:
@@ -102,5 +103,5 @@ class VariableSimulator(Simulator):
         return ", ".join(f"{self.variables[position]} = {state[position]:.10g}" for position in shown)
 
     def check_rewards(self, rows: np.ndarray) -> None:
-        if not np.isfinite(rows.sum()):
-            raise InputError("an expression in mean(...) is NaN or infinite in a state that the chain visits")
+        if not np.abs(rows[:, 1:]).max() <= HUGE * rows[:, TIME].max():
+            raise InputError(f"an expression in mean(...) is NaN, infinite or over {HUGE:g} in a state that is visited")

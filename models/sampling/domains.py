@@ -7,19 +7,20 @@ import numpy as np
 from sa_opt.expressions import Expr
 
 ROUNDING = 1e-9
-_HUGE = 1e300
+HUGE = 1e100
+"""The largest size of any number in a model. Variances of larger ones would overflow."""
 
 
 class Domain(NamedTuple):
     wording: str
     low: float
-    high: float = _HUGE
+    high: float = HUGE
     whole: bool = False
 
 
-FINITE = Domain("must be a finite number", -_HUGE)
+FINITE = Domain("must be a finite number, of size 1e100 at most", -HUGE)
 NOT_NEGATIVE = Domain("must be zero or more", 0.0)
-POSITIVE = Domain("must be above zero", 1 / _HUGE)
+POSITIVE = Domain("must be above zero", 1 / HUGE)
 CHANCE = Domain("must be between 0 and 1", -ROUNDING, 1 + ROUNDING)
 
 
@@ -35,7 +36,7 @@ class Rule(NamedTuple):
     subject: str
 
     def complaint(self, value: float) -> str:
-        domain = FINITE if value > _HUGE else self.domain
+        domain = FINITE if value > HUGE else self.domain
         return f"{self.subject} {domain.wording}, but is {value:.10g}".lstrip()
 
 

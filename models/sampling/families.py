@@ -111,7 +111,7 @@ def gamma_by_mean(factor: Expr, mean: Expr, cv: Expr) -> Law:
         return deterministic(factor, mean)
     square = apply("**", cv, 2)
     scale = apply("*", mean, square, factor)
-    rules = [*_not_negative(mean=mean), Rule(cv, Domain("must be above zero", 1e-100), "cv")]
+    rules = [*_not_negative(mean=mean), Rule(cv, POSITIVE, "cv")]
     return Law(draws.GAMMA, [apply("/", 1, square), scale], rules, edges=[scale])
 
 

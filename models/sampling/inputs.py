@@ -15,7 +15,7 @@ from sa_opt.errors import InputError, located
 from sa_opt.expressions import Expr, Number, Scope, Source, Vector, evaluate, stepwise_names
 from sa_opt.models.base import BlindScoreError, Point, Role, Simulator
 from sa_opt.models.sampling import draws, tabulation
-from sa_opt.models.sampling.domains import ROUNDING, Domain, Rule, outside
+from sa_opt.models.sampling.domains import HUGE, ROUNDING, Domain, Rule, outside
 from sa_opt.models.sampling.draws import LAW, Laws
 from sa_opt.models.sampling.families import Law
 from sa_opt.models.sampling.syntax import read_law
@@ -185,6 +185,10 @@ class Setting:
 
     def mean(self, index: int) -> float:
         return self.inputs.laws[index].mean(self.inputs.arguments(index, self.values))
+
+    def check_mean(self, index: int) -> None:
+        if not self.mean(index) < HUGE:
+            raise InputError(f"{self.inputs.places[index]}: its mean is infinite, or over {HUGE:g}")
 
     def for_kernel(self, blocks: int, scored: bool) -> tuple[Laws, np.ndarray]:
         """The laws, and an empty row of scores for each block."""

@@ -104,9 +104,8 @@ class SupplyChainSimulator(Simulator):
 
     def configure(self, point: Point) -> Setting:
         setting = self.inputs.at(point)
-        for law, place in enumerate(self.inputs.places):
-            if not setting.mean(law) < 1e100:
-                raise InputError(f"{place}: its mean is infinite")
+        for law in range(len(self.inputs.laws)):
+            setting.check_mean(law)
         return setting
 
     def lag(self, setting: Setting) -> float:

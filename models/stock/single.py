@@ -75,8 +75,7 @@ class InventorySimulator(Simulator):
 
     def configure(self, point: Point) -> Setting:
         setting = self.inputs.at(point)
-        if not setting.mean(self._demand) < 1e100:
-            raise InputError("model.demand: its mean is infinite")
+        setting.check_mean(self._demand)
         return setting
 
     def _read(self, setting: Setting, key: str, default: float) -> float:
