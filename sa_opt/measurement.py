@@ -6,7 +6,7 @@ import numpy as np
 
 
 class OutOfEffort(Exception):
-    """The next piece of work would pass the budget."""
+    """The next piece of work would pass the budget. It has a message if that budget is not the steps."""
 
 
 class Measurement(NamedTuple):

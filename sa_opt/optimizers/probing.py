@@ -37,7 +37,7 @@ class Prober:
     def probe(
         self, u: np.ndarray, measured: Measurement, multipliers: np.ndarray, behind: float, effort: float
     ) -> None:
-        """Learn the Lagrangian's curvature at `u` with about `effort`. `measured` is from there, with effort `behind`."""
+        """Learn the Lagrangian's curvature at `u` with about `effort`. `measured` is from there, and took `behind`."""
         oracle, curvature = self._oracle, self.curvature
         signs = curvature.signs()
         each = max(effort / (2 * len(signs)), oracle.least)

@@ -44,7 +44,7 @@ class ScheduledDescent(Descent):
                 if done:
                     return
             if k == self.iterations:
-                raise OutOfEffort
+                raise OutOfEffort("its iterations ran out. Raise them or the gain, or leave the gains automatic")
             checkpoint *= 2 if k == checkpoint else 1
 
     def _gain(self, k: int) -> np.ndarray:

@@ -13,7 +13,7 @@ _MOST_RESTARTS = 4
 
 
 def solve_continuous(search: Search, screening: Screening, tolerance: float) -> None:
-    """A gradient cannot see across a ridge, or off a plateau. So the answer is also compared with points far from it."""
+    """A gradient cannot see across a ridge, or off a plateau. So the answer is also compared with far points."""
     best = _first_answer(search, screening, tolerance)
     if len(search.region.continuous) > FEW:
         return

@@ -157,7 +157,7 @@ class Race:
     def winner(
         self, points: Sequence[Point], tolerance: float, level: int = 0, constrained: bool = True
     ) -> Point | None:
-        """The best of `points` to within `tolerance`; at a tie, the earliest. If none is feasible, the nearest to it."""
+        """The best of `points` to within `tolerance`; at a tie, the earliest. If none is feasible, the nearest."""
         while True:
             alive, standing = self.standing(points, level)
             if not alive:

@@ -39,7 +39,7 @@ def screen(search: Search) -> Screening:
     seeds = [runners[k].point for k in np.argsort(ranks) if ranks[k] == ranks[nearest[k]].min()][:_MOST_BASINS]
     if search.problem.start and runners[0].point == stable == starts.first_guess(region):
         seeds = [stable, *(seed for seed in seeds if seed != stable)]
-    search.best = Found(seeds[0])
+    search.accept(Found(seeds[0], *race.cost_of(seeds[0])))
     return Screening(race, seeds, stable)
 
 

@@ -18,6 +18,8 @@ COMFORTABLE = 0.97
 FEW = 8
 """With more free parameters than this, a sample of the box says too little to be worth its cost."""
 
+_GOOD_ENOUGH = (0.0, 0.9)
+
 
 def first_guess(region: Region) -> dict[str, float]:
     """The starts that the job gives, and the middle of the bounds for the rest."""
@@ -61,33 +63,27 @@ def _badness(region: Region, point: Point) -> tuple[tuple[float, float], Point]:
 
 def rescued(region: Region, point: Point, names: list[str]) -> dict[str, float]:
     """Move `names` by compass search until the point is usable. Raises `Ending` or `InputError` if it never is."""
-    movable = np.isin(region.free, names)
-    position = region.position_of(point)
-    trials = [np.where(movable, end, position) for end in (0.75, 0.25, 1.0, 0.0)]
-    usable = (0.0, 0.9)
     best = _badness(region, point)
-    for trial in trials:
-        if best[0] > usable:
-            best = min(
-                best, _badness(region, {**point, **_subset(region.point_at(trial), names)}), key=lambda pair: pair[0]
-            )
+
+    def consider(position: np.ndarray, moving: list[str]) -> None:
+        nonlocal best
+        there = region.point_at(np.clip(position, 0, 1))
+        moved = {**best[1], **{name: there[name] for name in moving}}
+        if moved != best[1]:
+            best = min(best, _badness(region, moved), key=lambda pair: pair[0])
+
+    for end in (0.75, 0.25, 1.0, 0.0):
+        if best[0] > _GOOD_ENOUGH:
+            consider(np.full(len(region.free), end), names)
     stride = 0.25
     for _ in range(60):
-        if best[0] <= usable or stride < 1e-4:
+        if best[0] <= _GOOD_ENOUGH or stride < 1e-4:
             break
         before = best[0]
         for name, sign in itertools.product(names, (1, -1)):
-            trial = region.position_of(best[1])
-            trial[region.free.index(name)] += sign * stride
-            moved = {**best[1], name: region.point_at(np.clip(trial, 0, 1))[name]}
-            if moved != best[1]:
-                best = min(best, _badness(region, moved), key=lambda pair: pair[0])
+            consider(region.position_of(best[1]) + sign * stride, [name])
         stride /= 1 if best[0] < (0.999 * before[0], 0.999 * before[1]) and best[0] != before else 2
     return _usable(region, dict(best[1]), best[0][0] > 0)
-
-
-def _subset(point: Point, names: list[str]) -> dict[str, float]:
-    return {name: point[name] for name in names}
 
 
 def _usable(region: Region, point: dict[str, float], violated: bool) -> dict[str, float]:

@@ -33,6 +33,11 @@ def selector(width: int, groups: Iterable[Sequence[int]]) -> Any:
     return matrix
 
 
+def power_of_two(most: float) -> int:
+    """The largest that is not above `most`, and at least 1."""
+    return 1 << max(int(most).bit_length() - 1, 0)
+
+
 def run_totals(
     simulator: Simulator, setting: Any, state: Any, seed: int, warm_up: int, parts: int, length: int, matrix: Any
 ) -> tuple[np.ndarray, Any]:
@@ -67,7 +72,7 @@ class Chains:
     def count_for(self, steps: float, batches: int) -> int:
         """Into how many chains to cut a run: a power of two, each long enough to make its warm-up cheap."""
         affordable = steps / max(150 * self.relaxation, 2e6 / self.simulator.cost)
-        return min(1 << max(int(affordable).bit_length() - 1, 0), batches)
+        return min(power_of_two(affordable), batches)
 
     def first(self, count: int) -> list[Any]:
         """The states of `count` chains. New ones branch off the old."""
@@ -98,7 +103,7 @@ class Chains:
             watched = blocks.counters @ self._watched
             relaxation = max(_relaxation(watched) * length, lag)
             settled = steps >= _SETTLED * relaxation
-            wanted = min(at_least, 1500 * relaxation)
+            wanted = min(at_least, 2500 * relaxation)
             ended = spent + steps > at_most
             if settled and (steps >= wanted / 2 or ended):
                 break

@@ -9,10 +9,12 @@ from sa_opt.estimators import Estimator
 from sa_opt.models.base import Role
 from sa_opt.problem import Problem
 from sa_opt.simulation.chains import Chains
+from sa_opt.simulation.jittered import Jittered
 from sa_opt.simulation.lab import Lab
 from sa_opt.simulation.method import Method
 from sa_opt.simulation.paired import Paired
-from sa_opt.simulation.scored import Jittered, Residual, Scored
+from sa_opt.simulation.scored import Scored
+from sa_opt.simulation.snapshots import Residual
 
 AUTO = "auto"
 BUILT_IN = {

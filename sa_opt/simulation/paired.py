@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,15 +10,24 @@ from sa_opt.designs import orthogonal
 from sa_opt.estimators import Pairs
 from sa_opt.models.base import Point
 from sa_opt.simulation import placement
-from sa_opt.simulation.chains import run_totals
+from sa_opt.simulation.chains import power_of_two, run_totals
 from sa_opt.simulation.method import Method, Order, Plan, Reading, samples_of
 
-_SHORTEST_RUN = 6
+_SHORTEST_RUN, _SHORTEST_PART = 6, 8
 """In warm-ups."""
 
 
+class Design(NamedTuple):
+    """Each row of `signs` gets `repeats` pairs of runs, and each run is cut into `parts`."""
+
+    signs: np.ndarray
+    repeats: int = 1
+    parts: int = 1
+    at_random: bool = False
+
+
 class Paired(Method):
-    """All parameters move at once: along orthogonal directions where each can have a run, and else along random ones."""
+    """All parameters move at once: in orthogonal directions where each can have a run, and else in random ones."""
 
     moves_parameters = True
 
@@ -34,17 +43,22 @@ class Paired(Method):
         whole = self.problem.integers.intersection(self.names)
         return np.eye(len(self.names)) if whole else orthogonal(len(self.names))
 
-    def plan(self, point: Point, order: Order) -> Plan:
+    def _design(self, order: Order) -> Design:
         signs, chains = self._directions(), self.chains
-        at_random = len(signs) > max(order.steps / (2 * self._run), order.batches) and signs.all()
-        if at_random:
-            each = max(int(order.steps / (2 * self._run * order.batches)), 1)
+        if len(signs) > max(order.steps / (2 * self._run), order.batches) and signs.all():
+            rows = max(int(order.steps / (2 * self._run * order.batches)), 1) * order.batches
             random = np.random.default_rng(order.seeds[0])
-            signs, repeats, parts = random.choice([-1.0, 1.0], (each * order.batches, len(self.names))), 1, 1
-        else:
-            affordable = int(order.steps / (2 * len(signs)) / max(40 * chains.warm_up, 2e5 / chains.simulator.cost))
-            repeats = min(1 << max(affordable.bit_length() - 1, 0), order.batches)
-            parts = order.batches // repeats
+            return Design(random.choice([-1.0, 1.0], (rows, len(self.names))), at_random=True)
+        each = order.steps / (2 * len(signs))
+        repeats = min(power_of_two(each / max(40 * chains.warm_up, 2e5 / chains.simulator.cost)), order.batches)
+        most = order.batches // repeats
+        fewest = most // np.count_nonzero(signs[:, 0])  # The directions' runs are independent, so they pool.
+        parts = max(power_of_two(each / repeats / (_SHORTEST_PART * chains.warm_up)), fewest, 2)
+        return Design(signs, repeats, min(parts, most))
+
+    def plan(self, point: Point, order: Order) -> Plan:
+        chains = self.chains
+        signs, repeats, parts, at_random = self._design(order)
         ups, downs, steps = placement.around(self.problem, point, self.names, signs, order.widths)
         run = order.steps / (2 * len(signs) * repeats)
         warm_up = math.ceil(min(chains.warm_up * (3 if run > 30 * chains.warm_up else 1), run / 3))
@@ -58,16 +72,29 @@ class Paired(Method):
 
         def collect(outcomes: list[Any]) -> tuple[Reading, list[Any]]:
             runs = np.array([totals for totals, _ in outcomes]).reshape(repeats, len(signs), 2, parts, -1)
-            means = runs.mean(axis=(0, 3), keepdims=True) if not at_random else runs
+            runs = runs if at_random else _dealt(runs, order.batches // repeats, order.seeds[0])
+            means = runs if at_random else runs.mean(axis=(0, 3), keepdims=True)
             rates = means[..., 1:] / means[..., :1]
-            rates = (
-                rates + (runs[..., 1:] - rates * runs[..., :1]) / means[..., :1]
-            )  # Linear in each batch, so unbiased.
+            rates = rates + (runs[..., 1:] - rates * runs[..., :1]) / means[..., :1]  # Linear, so unbiased.
             shape = order.batches, -1
             rise = (rates[:, :, 0] - rates[:, :, 1]).swapaxes(1, 2).reshape(*shape, rates.shape[-1])
-            step = np.broadcast_to(steps, (repeats * parts, *steps.shape)).reshape(*shape, len(self.names))
+            step = np.broadcast_to(steps, (repeats * runs.shape[3], *steps.shape)).reshape(*shape, len(self.names))
             slopes = samples_of(self.estimator, Pairs(rise, step), (order.batches, rise.shape[-1], len(self.names)))
             nearby = runs.sum(axis=2).swapaxes(1, 2).reshape(*shape, runs.shape[-1]).sum(axis=1)
             return Reading(None, slopes[:, None], nearby=nearby), [state for _, state in outcomes[:: 2 * len(signs)]]
 
         return Plan(tasks, len(tasks) * (warm_up + parts * length), collect)
+
+
+def _dealt(runs: np.ndarray, batches: int, seed: int) -> np.ndarray:
+    """Deal a few long parts (axis 3) out into more batches, differently for each direction (axis 1).
+
+    The batches keep the parts' sum, and the variance of their mean. Shorter parts would be correlated.
+    """
+    parts = runs.shape[3]
+    if parts == batches:
+        return runs
+    picks = np.random.default_rng(seed).permuted(np.tile(np.arange(batches) % parts, (runs.shape[1], 1)), axis=1)
+    mean = runs.mean(axis=3, keepdims=True)
+    deviations = np.take_along_axis(runs - mean, picks[None, :, None, :, None], axis=3)
+    return (mean + deviations * math.sqrt((batches - 1) / (parts - 1))) * parts / batches

@@ -18,10 +18,10 @@ from sa_opt.simulation import statistics
 from sa_opt.simulation.averages import batch_totals, batches_for
 from sa_opt.simulation.chains import Chains
 from sa_opt.simulation.choice import Choices
-from sa_opt.simulation.placement import stable_setting
 from sa_opt.simulation.horizons import shortest_consistent
 from sa_opt.simulation.lab import Lab, rounds
 from sa_opt.simulation.method import Method, Order, Reading
+from sa_opt.simulation.placement import stable_setting
 
 EXACT = "exact"
 """How the slope is found for a parameter that does not reach the model."""
@@ -151,7 +151,7 @@ class Sampler:
         return len(self.choices.rivals) > 1 and not self._contested and steps * self.methods[0].cost > 1e7
 
     def contest(self, point: Point, steps: float, widths: Mapping[str, float], multipliers: np.ndarray) -> bool:
-        """Try each rival for about `steps`, and take the one with the least variance × cost. True if that is a change."""
+        """Try each rival for about `steps`, and take the least variance × cost. True if that is a change."""
         current, scores, skipped = self.methods[0], {}, False
         for rival in self.choices.rivals[:2]:
             if rival.chains is not current.chains:

@@ -38,6 +38,16 @@ def t_quantile(batches: int, two_sided_risk: float = 0.05) -> float:
     return float(stdtrit(batches - 1, 1 - two_sided_risk / 2))
 
 
+def interval(values: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """95% intervals: Student's, lengthened on the side of the batches' skew by the Cornish–Fisher term.
+
+    A run that saw no long busy period gives both a low mean and a low variance, so a symmetric interval misses.
+    """
+    t, error = t_quantile(len(noise)), standard_error(noise)
+    shift = error * np.power(noise / np.where(error > 0, error, 1), 3).sum(axis=0) * (2 * t**2 + 1) / 6
+    return values - t * error + np.minimum(shift, 0), values + t * error + np.maximum(shift, 0)
+
+
 def autocorrelation_time(series: np.ndarray) -> float:
     """The largest ½ + Σ ρ(lag) among the rows of `series`, summed as far as Geyer's initial positive sequence."""
     length = series.shape[1]

@@ -22,7 +22,7 @@ def check(lab: Lab, problem: Problem, point: Point, tolerance: float, most: floa
     chains.settle(survey.setting, at_most=lab.left / 3)
     survey.extend(min(max(400 * chains.relaxation, most / 16), lab.left))
     objective = survey.objective()
-    wanted = survey.steps * ((objective.high - objective.value) / (4 * tolerance * survey.scale)) ** 2
+    wanted = survey.steps * ((objective.high - objective.low) / (8 * tolerance * survey.scale)) ** 2
     more = min((most if problem.goals.simulated else min(wanted, most)) - survey.steps, lab.left)
     if more > survey.steps / 2:
         survey.extend(more)

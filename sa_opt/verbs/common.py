@@ -33,11 +33,12 @@ def usual_steps(chains: Chains) -> float:
     return min(max(2.5e8 / chains.simulator.cost, 3000 * chains.relaxation), chains.lab.left / 4)
 
 
-def shortness(chains: Chains, steps: float) -> list[str]:
-    """A warning, if a run of `steps` cannot be trusted."""
-    if chains.settled and steps >= 100 * chains.relaxation:
+def shortness(chains: Chains, steps: float, least: float = 0.0) -> list[str]:
+    """A warning, if a run of `steps` cannot be trusted, or is below `least`."""
+    least = max(least, 100 * chains.relaxation)
+    if chains.settled and steps >= least:
         return []
-    advice = f"Use at least {max(400 * chains.relaxation, 4 * steps):.0e} steps."
+    advice = f"Use at least {4 * max(least, steps):.0e} steps."
     return [f"The run is short for how slowly this system settles, so the values and intervals may be off. {advice}"]
 
 

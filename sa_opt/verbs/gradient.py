@@ -49,7 +49,8 @@ def gradient(
                 f"{lab.limit:,} steps are too few for {len(point)} slopes of this model; use more"
             ) from None
         slopes = estimates(problem.goals.sign * measured.slopes[0] + 0.0, measured.slope_noise[:, 0])
-        warnings = [*problem.warnings, *shortness(sampler.lead, length), *_jumps(problem)]
+        least = sum(method.least_steps for method in sampler.methods)
+        warnings = [*problem.warnings, *shortness(sampler.lead, length, least), *_jumps(problem)]
         scored = next((method for method in sampler.methods if isinstance(method, Scored)), None)
         if horizon and scored:
             slopes = _allow_for_bias(slopes, measured, sampler, point, horizon, warnings)
@@ -69,7 +70,7 @@ def gradient(
 
 def _measure(sampler: Sampler, point: Point, steps: int | None, horizon: int | None) -> tuple[Measurement, float]:
     lab = sampler.lab
-    sampler.settle(point, at_least=(steps or 10**7) / 40, at_most=lab.left / 4 / max(len(sampler.methods), 1))
+    sampler.settle(point, at_least=(steps or 10**7) / 20, at_most=lab.left / 4 / max(len(sampler.methods), 1))
     length = lab.left if steps else min(max(usual_steps(sampler.lead), 200 * (horizon or 0)), lab.left / 2)
     stop = lab.steps + length
     widths = _first_widths(sampler.problem, point)

@@ -18,11 +18,8 @@ UNKNOWN = Estimate(math.nan, math.nan, math.nan)
 
 
 def estimates(values: np.ndarray, noise: np.ndarray) -> list[Estimate]:
-    half = statistics.t_quantile(len(noise)) * statistics.standard_error(noise)
-    return [
-        Estimate(*ends)
-        for ends in zip(values.tolist(), (values - half).tolist(), (values + half).tolist(), strict=True)
-    ]
+    low, high = statistics.interval(values, noise)
+    return [Estimate(*ends) for ends in zip(values.tolist(), low.tolist(), high.tolist(), strict=True)]
 
 
 class Survey:
@@ -63,10 +60,10 @@ class Survey:
     def constraints(self) -> list[ConstraintResult]:
         constraints = self._goals.constraints
         slacks = self._goals.evaluate([apply("neg", c.excess) for c in constraints], self._rates(), self._point)
-        return [
-            ConstraintResult(c.text, e)
-            for c, e in zip(constraints, estimates(*statistics.jackknife(slacks + 0.0)), strict=True)
-        ]
+        sides = self._goals.evaluate([side for c in constraints for side in c.sides], self._rates()[0], self._point)
+        rounding = 1e-12 * np.abs(sides).reshape(-1, 2).max(axis=1, initial=0)
+        found = estimates(*statistics.jackknife(np.where(np.abs(slacks) <= rounding, 0.0, slacks)))
+        return [ConstraintResult(c.text, slack) for c, slack in zip(constraints, found, strict=True)]
 
     def metrics(self) -> dict[str, Estimate]:
         ratios, means = self._metrics.values(), statistics.leave_one_out(self._totals)

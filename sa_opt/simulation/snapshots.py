@@ -1,0 +1,89 @@
+"""The method for the residual estimator: apply the generator to snapshots of a scored path."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sa_opt.models.base import MarkovSimulator, Point
+from sa_opt.simulation import horizons
+from sa_opt.simulation.chains import MOST_NUMBERS
+from sa_opt.simulation.horizons import Horizon, split_mean
+from sa_opt.simulation.method import Order, Reading
+from sa_opt.simulation.scored import Scored, Source, Stretch
+
+_HORIZON_SHARE = 0.35
+
+
+class Residual(Scored):
+    """The reward is f + Ah, seen in snapshots of the state."""
+
+    _seen: np.ndarray
+    """States from the pilot, on which h is fitted. They are no part of any estimate."""
+
+    @property
+    def _markov(self) -> MarkovSimulator:
+        assert isinstance(self.chains.simulator, MarkovSimulator)
+        return self.chains.simulator
+
+    @property
+    def cost(self) -> float:
+        return self._markov.residual_cost
+
+    @property
+    def _spacing(self) -> float:
+        return max(self._markov.spacing, self.chains.relaxation / 32)
+
+    def horizon(self, steps: float) -> Horizon:
+        """h has taken the slow part of the reward away, so what is left needs a shorter horizon than Y* does."""
+        full = super().horizon(steps)
+        return full if full.plain else horizons.automatic(full.steps * _HORIZON_SHARE, self._spacing)
+
+    def after_settling(self, setting: Any, spare: float) -> None:
+        chains = self.chains
+        wanted = self._markov.fitting_time * chains.relaxation
+        steps = min(max(wanted, min(spare, 100 * wanted)), chains.lab.left / 10)
+        count = int(min(max(steps / self._spacing, 2), 2 * MOST_NUMBERS / self._markov.spacing))
+        interval = chains.step_time * steps / count
+        task = partial(self._markov.snapshots, setting, chains.states[0], chains.lab.seeds(1)[0], 1, count, interval)
+        ((seen, chains.states[0]),) = chains.lab.run([task], 0, self._markov)
+        chains.lab.steps += seen.steps
+        self._seen = seen.states
+
+    def _numbers_per_block(self, rewards: int, horizon: Horizon) -> float:
+        snapshots = max(horizon.length / self._spacing, 1)
+        return max(snapshots * (self._seen[0].size + 8), 4 * rewards * len(self.columns))
+
+    def source(self, point: Point, order: Order, basis: np.ndarray | None) -> Source:
+        setting, matrix = self.problem.simulator.configure(point), self.chains.matrix
+        weights = matrix[:, 1:] @ (np.eye(matrix.shape[1] - 1) if basis is None else basis)
+        guess = self._markov.guess(setting, weights, self._seen)
+        return partial(_residual, self._markov, setting, guess, self.columns, self._spacing, self.chains.step_time)
+
+    def _interpret(self, reading: Reading, steps: float) -> Reading:
+        assert reading.totals is not None
+        self.chains.step_time = reading.totals[:, 0].sum() / max(steps, 1)
+        return reading if reading.basis is None else reading._replace(totals=None)
+
+
+def _residual(
+    simulator: MarkovSimulator,
+    setting: Any,
+    guess: Any,
+    columns: list[int],
+    spacing: float,
+    step_time: float,
+    state: Any,
+    seed: int,
+    blocks: int,
+    length: int,
+    parts: int,
+) -> tuple[Stretch, Any]:
+    per_block, duration = max(round(length / spacing), 1), length * step_time
+    seen, state = simulator.snapshots(setting, state, seed, blocks, per_block, duration / per_block)
+    each, direct = zip(
+        *(simulator.residual(setting, guess, part) for part in np.array_split(seen.states, parts)), strict=True
+    )
+    rewards = split_mean(np.concatenate(each), blocks) * duration
+    totals = np.column_stack([np.full(blocks, duration), rewards])
+    return Stretch(totals, rewards, seen.scores[:, columns], np.array(direct)[:, :, columns], seen.steps), state
