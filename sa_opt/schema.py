@@ -68,7 +68,11 @@ _CAUSES = {
 
 def _first_fault(invalid: ValidationError) -> KeyedError:
     fault = invalid.errors()[0]
-    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in fault["loc"])
+    is_name = fault["loc"][-1:] == ("[key]",)
+    parts = fault["loc"][:-2] if is_name else fault["loc"]
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in parts)
+    if is_name:
+        return KeyedError(key.strip("."), f"each name must be a text, not {fault['input']!r:.60}")
     inner = fault.get("ctx", {}).get("error")
     if isinstance(inner, KeyedError):
         return KeyedError(f"{key}.{inner.key}".strip("."), inner.cause)

@@ -178,6 +178,7 @@ FAULTS = {
         ('"2 * n"', '"2 * load"', "model.define: the definitions form a circle"),
         ("mean(n)", "n", "minimize: 'n' belongs to the model's state; its long-run value is mean(n)"),
         ("mean(n)", "mean(1e300 * n)", "an expression in mean(...) is NaN, infinite or over 1e+100"),
+        ("mean(n)", "mean((n - mean(n))**2)", "minimize: mean(n) cannot be inside another mean"),
         ("mean(n)", "mean(n, n)", "minimize: mean takes one expression"),
     ],
 }
@@ -228,6 +229,7 @@ def desk(**changes):
         (lambda: desk(parameters=["mu"]), "parameters: must be a table"),
         (lambda: desk(parameters={"mu": (2, 5)}), "parameters.mu: must be a table"),
         (lambda: desk(parameters={"mu": {2: 5}}), "parameters.mu: unknown key '2'"),
+        (lambda: desk(parameters={7: Parameter(2, 5)}), "parameters: each name must be a text, not 7"),
         (lambda: desk(folder=None), "folder must be a path"),
         (lambda: desk().point({"mue": 3}), "Did you mean 'mu'"),
         (lambda: desk().point({"mu": math.inf}), "'mu' must be a finite number"),

@@ -2,6 +2,7 @@
 
 import graphlib
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,11 @@ def with_definitions(scope: Scope, definitions: Mapping[str, Source]) -> Scope:
         with located(f"model.define.{name}"):
             scope = scope.defining(name, scope.bind(definitions[name]))
     return scope
+
+
+def _refuse_mean(node: Name | Call) -> None:
+    if isinstance(node, Call) and node.name == "mean":
+        raise InputError(f"{node.text} cannot be inside another mean; for a variance, write mean(x**2) - mean(x)**2")
 
 
 def execute(source: str, function: str, **known: Any) -> Any:
@@ -82,7 +88,7 @@ class VariableSimulator(Simulator):
             raise InputError(f"mean takes one expression, not {node.text}")
         if node.text in self._metrics:
             return self._metrics[node.text]
-        reward = self.inner.numeric(node.args[0], node.text)
+        reward = replace(self.inner, metrics=_refuse_mean).numeric(node.args[0], node.text)
         self.depend_on(reward, node.text)
         return self._add_reward(reward)
 

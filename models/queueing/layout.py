@@ -70,6 +70,12 @@ class Layout:
             self._fill(lane)
         self._check_flows()
 
+    def unvisited(self) -> list[Site]:
+        """The stations that no job can get to."""
+        starts = (number for number, lane in enumerate(self.lanes) if (lane.arrivals, lane.population) != (NONE, NONE))
+        visited = {self.lanes[number].station for number in self.reachable(starts)}
+        return [site for number, site in enumerate(self.sites) if number not in visited]
+
     def room(self, setting: Setting) -> tuple[np.ndarray, np.ndarray]:
         """Each station's servers and capacity."""
         servers, capacities = self._room_slots

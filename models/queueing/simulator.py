@@ -34,6 +34,7 @@ class NetworkSimulator(Simulator):
         super().__init__(scope)
         self.inputs = Inputs(self, scope)
         self.layout = Layout(network, scope, self.inputs)
+        self.warnings += [f"{site.place}: no job gets here; is a route missing?" for site in self.layout.unvisited()]
         self.flows = Flows(self.layout)
         self.limits = self.layout.limits
         self.stable_below_full_load = self.flows.complete

@@ -157,7 +157,11 @@ def normal(factor: Expr, mean: Expr, sd: Expr) -> Law:
     if _is_zero(sd):
         return deterministic(factor, mean)
     args = [apply("*", factor, mean), apply("*", factor, sd)]
-    return Law(draws.NORMAL, args, _not_negative(mean=mean, sd=sd), edges=args[1:])
+    warnings = []
+    if isinstance(mean, Number) and isinstance(sd, Number) and 0 <= mean.value < 1.75 * sd.value:  # 5% or more off.
+        true_mean = _normal_mean(mean.value, sd.value)
+        warnings.append(f"normal is cut off at 0, which raises its mean from {mean.value:.3g} to {true_mean:.3g}")
+    return Law(draws.NORMAL, args, _not_negative(mean=mean, sd=sd), edges=args[1:], warnings=warnings)
 
 
 def poisson(factor: Expr, mean: Expr) -> Law:

@@ -193,3 +193,12 @@ def test_scores_are_slopes_of_the_log_density(source):
 def test_exp_for_exponential_is_warned_of():
     problem = sa_opt.Problem(model=sa_opt.Queue(arrivals="exp(2)", service=1), minimize="jobs")
     assert problem.warnings == ['model.arrivals: "exp(2)" is a fixed number; for random times write exponential(...)']
+
+
+@pytest.mark.parametrize(("source", "change"), [("normal(0, 1)", "0 to 0.798"), ("normal(2, 3)", "2 to 3.28")])
+def test_a_normal_that_loses_much_to_its_cut_is_warned_of(source, change):
+    def warnings_of(demand):
+        return sa_opt.Problem(model=sa_opt.Inventory(demand=demand, order_up_to=1), minimize="sales").warnings
+
+    assert warnings_of(source) == [f"model.demand: normal is cut off at 0, which raises its mean from {change}"]
+    assert warnings_of("normal(10, 5)") == []

@@ -173,6 +173,11 @@ def test_deadlock_names_its_stations(bystander):
         sa_opt.evaluate(Problem(model=Network(stations=stations), minimize="jobs"), steps=100_000, n_jobs=1)
 
 
+def test_a_station_that_no_route_leads_to_is_warned_of():
+    problem = Problem(model=network([[0, 1, 0], [0, 0, 0], [0, 1, 0]], [2] * 3, [1] * 3, [1]), minimize="jobs")
+    assert problem.warnings == ["model.stations.s2: no job gets here; is a route missing?"]
+
+
 def test_an_overloaded_station_is_named():
     problem = Problem(model=network([[0, 1], [0.5, 0]], [3, 1.9], [1, 1], [1]), minimize="jobs")
     with pytest.raises(sa_opt.UnstableError, match=r"model\.stations\.s1: the load is 1\.05"):
