@@ -39,7 +39,11 @@ def test_means(model):
 
 @pytest.mark.parametrize("estimator", ["y-star", "cv", "finite-difference", "residual"])
 def test_gradients(model, estimator):
-    assert_gradient(model, "cost / idle", lambda p, q: cost(p, q) / stationary(p, q)[0], AT, estimator, within=0.25)
+    def exact(p, q):
+        return cost(p, q) / stationary(p, q)[0]
+
+    steps = 24_000_000 if estimator == "finite-difference" else 4_000_000
+    assert_gradient(model, "cost / idle", exact, AT, estimator, steps, within=0.25)
 
 
 def test_exact_solution(model):
