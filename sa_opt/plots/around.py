@@ -35,7 +35,8 @@ def objective_around(
     picked = canvas.known_names(names, canvas.expect(result, Result, "result").x)
     shown = picked or free[:_MOST_PROFILES]
     share = f" ({len(shown)} of {len(free)} parameters)" if not picked and len(shown) < len(free) else ""
-    ax = canvas.axes(ax, f"Objective around the answer{share}")
+    moved = f", as {canvas.literal(shown[0])} changes" if len(shown) == 1 else share
+    ax = canvas.axes(ax, f"Objective around the answer{moved}")
     if not shown or not math.isfinite(result.objective.value):
         return canvas.blank(ax, "The answer has no objective." if shown else "No parameter is free to move.")
     profiler = Profiler(problem, result, steps, seed, n_jobs)

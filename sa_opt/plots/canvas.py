@@ -15,6 +15,7 @@ Kind = TypeVar("Kind")
 Names = Iterable[str] | str | None
 
 GREY, ALARM = "0.45", "#b3261e"
+_LONGEST_LABEL = 28
 
 
 def axes(ax: Axes | None, title: str, height: float = 4.0) -> Axes:
@@ -30,14 +31,15 @@ def axes(ax: Axes | None, title: str, height: float = 4.0) -> Axes:
     return ax
 
 
-def literal(text: str, most: int = 28) -> str:
+def literal(text: str, most: int = _LONGEST_LABEL) -> str:
     """A user's text as a label: short, and never read as mathematics."""
     return clipped(text, most).replace("$", r"\$")
 
 
 def objective_label(outcome: Outcome) -> str:
     better = "lower" if outcome.settings.sense == "minimize" else "higher"
-    return f"{literal(outcome.settings.objective)}\n({better} is better)"
+    formula = outcome.settings.objective
+    return f"{literal(formula) if len(formula) <= _LONGEST_LABEL else 'objective'}\n({better} is better)"
 
 
 def blank(ax: Axes, reason: str) -> Axes:

@@ -39,7 +39,7 @@ def parameter_paths(result: Result, ax: Axes | None = None, *, names: Names = No
         ax.plot(steps, paths[name][0], color="0.8", lw=0.6, zorder=1)[0] for name in paths if name not in coloured
     ]
     entries = [(ax.plot(steps, paths[name][0], marker=".")[0], canvas.literal(name)) for name in coloured]
-    _hold_height(ax, np.concatenate([[*paths[name][0], *paths[name][:, -1]] for name in paths]))
+    _hold_height(ax, np.concatenate([path[0] for path in paths.values()] + [paths[name][:, -1] for name in coloured]))
     for (line, _), name in zip(entries, coloured, strict=True):
         canvas.band(ax, steps, paths[name][1], paths[name][2], line, len(coloured))
     if len(paths) > 1:

@@ -1,6 +1,7 @@
 """Sensitivities: the slope of the objective in each parameter."""
 
 import math
+from statistics import NormalDist
 
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
@@ -12,7 +13,7 @@ from sa_opt.results import Estimate, Gradient, Result
 from sa_opt.verbs.gradient import gradient
 
 MOST_BARS = 15
-_MEANINGS = {"improves it": "C0", "worsens it": "C1", "no clear effect": "0.75"}
+_MEANINGS = {"more is better": "C0", "more is worse": "C1", "no clear effect": "0.75"}
 
 
 def sensitivities(
@@ -40,7 +41,7 @@ def sensitivities(
     share = f" (the steepest {len(shown)} of {len(slopes)})" if not picked and len(shown) < len(slopes) else ""
     ax = canvas.axes(ax, f"Sensitivities{share}", height=1.8 + 0.22 * len(shown))
     bars = [slopes[name] for name in shown]
-    meanings = [_meaning(slope, source.settings.sense) for slope in bars]
+    meanings = [_meaning(slope, source.settings.sense, len(picked or slopes)) for slope in bars]
     colours = [_MEANINGS[meaning] for meaning in meanings]
     ax.use_sticky_edges = False
     ax.barh(range(len(bars)), canvas.columns(bars)[0], 0.6, xerr=canvas.arms(bars), color=colours, capsize=3)
@@ -54,7 +55,9 @@ def sensitivities(
     return ax
 
 
-def _meaning(slope: Estimate, sense: str) -> str:
-    if not (slope.low > 0 or slope.high < 0):
+def _meaning(slope: Estimate, sense: str, among: int) -> str:
+    """Of a hundred flat slopes, five miss zero by chance and would head the plot. So the 5% is shared `among` all."""
+    error = (slope.high - slope.low) / (2 * 1.96)
+    if not abs(slope.value) > NormalDist().inv_cdf(1 - 0.025 / among) * error:
         return "no clear effect"
-    return "improves it" if (slope.value > 0) == (sense == "maximize") else "worsens it"
+    return "more is better" if (slope.value > 0) == (sense == "maximize") else "more is worse"

@@ -22,8 +22,8 @@ _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "sa-opt", "font.size": 9.5}
 
 _AROUND = "What it costs to be a little off: one parameter moves, and the others stay. The band is a 95% interval."
 _SLOPES = (
-    "The slope of the objective at the answer, with 95% intervals. "
-    "It is near zero (mind the scale), unless a bound or a constraint holds the parameter back."
+    "How the objective responds if one parameter is raised a little, with 95% intervals. "
+    "A slope remains where a bound or a constraint holds the parameter back, or the search did not finish."
 )
 _PARAMETERS = "The answer as the simulation went on. A band is a 95% interval for the best value."
 _OBJECTIVE = "The objective as the search measured it. The figures above come from the fresh check."
@@ -38,7 +38,8 @@ def figures(problem: Problem, result: Result, n_jobs: int | None) -> list[str]:
             found += [_figure(partial(around, names=name), _AROUND) for name in result.x]
         else:
             found.append(_figure(around, _AROUND))
-        if smooth := [name for name in result.x if name not in problem.integers]:
+        smooth = [name for name in result.x if name not in problem.integers]
+        if smooth and _has_slopes(problem, result, smooth):
             names = smooth if problem.integers and len(smooth) <= MOST_BARS else None
             slopes = partial(plots.sensitivities, problem, result, names=names, n_jobs=n_jobs)
             found.append(_figure(slopes, _SLOPES, height=1.3 + 0.2 * min(len(smooth), MOST_BARS)))
@@ -46,6 +47,12 @@ def figures(problem: Problem, result: Result, n_jobs: int | None) -> list[str]:
         found.append(_figure(partial(plots.parameter_paths, result), _PARAMETERS))
         found.append(_figure(partial(plots.objective_path, result), _OBJECTIVE))
     return found
+
+
+def _has_slopes(problem: Problem, result: Result, names: list[str]) -> bool:
+    """At a free optimum they are negligible, and bars that fill the plot would suggest otherwise."""
+    on_a_bound = any(result.x[name] in (problem.low[name], problem.high[name]) for name in names)
+    return on_a_bound or bool(result.constraints) or result.status != "converged"
 
 
 def _figure(draw: Callable[..., object], caption: str, height: float = 3.2) -> str:

@@ -10,6 +10,7 @@ from sa_opt import storage
 from sa_opt.errors import InputError
 from sa_opt.presentation import provenance, sections, wording
 from sa_opt.presentation.figures import figures
+from sa_opt.presentation.glossary import explained
 from sa_opt.presentation.page import page
 from sa_opt.presentation.sections import Section
 from sa_opt.presentation.text import html_table
@@ -23,7 +24,11 @@ _SLACK = (
     "Slack is the room left before a constraint breaks. The shadow price is the change in the best objective "
     "for each unit added to the constraint's right side; it holds for small changes."
 )
-_INTERVALS = "Intervals cover the noise of the simulation. They do not cover errors in the model or its data."
+_INTERVALS = (
+    "These are long-run averages. "
+    "Intervals cover the noise of the simulation. They do not cover errors in the model or its data."
+)
+_GUESSED = "The starting point is only a first guess. To compare with today, set each parameter's start in the job."
 
 
 def write_report(problem: Problem, result: Result, path: str | os.PathLike[str], *, n_jobs: int | None = None) -> None:
@@ -36,13 +41,16 @@ def write_report(problem: Problem, result: Result, path: str | os.PathLike[str],
     parts = {
         "Warnings": [_paragraph(warning) for warning in result.warnings],
         "Parameters": _table(sections.parameters(result)),
-        "Objective": _objective(problem, result),
+        "Objective": _objective(result),
         "Constraints": _table(sections.constraints(result), _SLACK),
-        "Metrics": _table(sections.metrics(result), _INTERVALS),
+        "Metrics": _metrics(problem, result),
         "Plots": figures(problem, result, n_jobs),
         "To repeat this run": _repetition(problem, result),
     }
-    body = [_verdict(result), *("\n".join([f"<h2>{title}</h2>", *part]) for title, part in parts.items() if part)]
+    body = [
+        _verdict(problem, result),
+        *("\n".join([f"<h2>{title}</h2>", *part]) for title, part in parts.items() if part),
+    ]
     title = f"Tuning report: {Path(problem.name).name}" if problem.name else "Tuning report"
     storage.write_whole(path, page(title, "\n".join(body)).encode(errors="replace"))
 
@@ -56,19 +64,25 @@ def check_destination(problem: Problem, path: str | os.PathLike[str]) -> None:
             raise InputError(f"{path}: is {what}, which the report would overwrite; choose another name")
 
 
-def _verdict(result: Result) -> str:
+def _verdict(problem: Problem, result: Result) -> str:
+    guessed = wording.saving(result) and len(problem.start) < len(result.x)
     lines = [
         _paragraph(wording.recommendation(result), "advice"),
         _paragraph(f"{wording.outlook(result)} {wording.saving(result)}".strip()),
+        _paragraph(_GUESSED if guessed else "", "note"),
         _paragraph(wording.headline(result), "note"),
     ]
     return f'<div class="verdict {escape(result.status)}">{"".join(lines)}</div>'
 
 
-def _objective(problem: Problem, result: Result) -> list[str]:
+def _objective(result: Result) -> list[str]:
     compared = result.x and result.status in ("converged", "budget") and math.isfinite(result.objective.value)
-    note = wording.starting_point(result, given=len(problem.start) == len(result.x)) if compared else ""
-    return _table(sections.objective(result), note)
+    return _table(sections.objective(result), wording.starting_point(result) if compared else "")
+
+
+def _metrics(problem: Problem, result: Result) -> list[str]:
+    header, rows = sections.metrics(result)
+    return _table(Section(header, [(explained(name, problem.job.model), *rest) for name, *rest in rows]), _INTERVALS)
 
 
 def _repetition(problem: Problem, result: Result) -> list[str]:

@@ -7,6 +7,7 @@ from sa_opt.presentation.numbers import cells, rounded
 from sa_opt.results import ConstraintResult, Gradient, Outcome, Result
 
 _MOST_NAMED = 6
+_LONGEST_FORMULA = 70
 
 
 def clipped(text: str, most: int) -> str:
@@ -27,7 +28,7 @@ def headline(outcome: Outcome) -> str:
     if isinstance(outcome, Result):
         return f"{outcome.status.capitalize()}. {outcome.message}"
     if isinstance(outcome, Gradient):
-        return f"Slopes of {clipped(outcome.settings.objective, 70)}"
+        return f"Slopes of {clipped(outcome.settings.objective, _LONGEST_FORMULA)}"
     return "Long-run values"
 
 
@@ -71,7 +72,8 @@ def outlook(result: Result) -> str:
         return ""
     value = _spelt_out(result.objective.value, result.objective.low, result.objective.high)
     where = "At the nearest setting" if result.status == "infeasible" else "In the long run"
-    return f"{where} the objective, {clipped(result.settings.objective, 120)}, comes to {value}."
+    formula = " ".join(result.settings.objective.split())
+    return f"{where} the objective{f', {formula},' if len(formula) <= _LONGEST_FORMULA else ''} comes to {value}."
 
 
 def saving(result: Result) -> str:
@@ -92,15 +94,11 @@ def saving(result: Result) -> str:
     return f"The answer {verb} {amount}{share} against the starting point."
 
 
-def starting_point(result: Result, given: bool) -> str:
-    """`given` is whether the job states a start for every parameter."""
+def starting_point(result: Result) -> str:
     if result.baseline is None:
         return "There is no comparison with the starting point, which was overloaded or could not be simulated in time."
     where = _listed({name: rounded(value) for name, value in result.baseline.x.items()}, "at")
-    origin = (
-        "" if given else " It is only a first guess: set each parameter's start to today's value to compare with that."
-    )
-    return f"The starting point has {where}.{origin}"
+    return f"The starting point has {where}."
 
 
 def price(constraint: ConstraintResult) -> str:

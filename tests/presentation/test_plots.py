@@ -52,11 +52,21 @@ def test_of_a_hundred_parameters_only_a_few_are_named(made):
     assert [tick.get_text() for tick in ax.get_yticklabels()] == [f"p{k}" for k in range(99, 84, -1)]
 
 
-@pytest.mark.parametrize(("sense", "meaning"), [("minimize", "worsens it"), ("maximize", "improves it")])
+@pytest.mark.parametrize(("sense", "meaning"), [("minimize", "more is worse"), ("maximize", "more is better")])
 def test_bars_are_read_in_the_sense_of_the_job(made, sense, meaning):
     ax = plots.sensitivities(slopes(made(2, sense), [0.1, 3.0]))
     assert [bar.get_width() for bar in ax.patches] == [3.0, 0.1]
     assert labels(ax) == [meaning, "no clear effect"]
+
+
+def test_the_steepest_of_many_slopes_needs_more_evidence(made):
+    many = slopes(made(100), [0.7, *[0.0] * 99])
+    assert labels(plots.sensitivities(many)) == ["no clear effect"]
+    assert labels(plots.sensitivities(many, names="p0")) == ["more is worse"]
+
+
+def test_a_long_formula_is_no_axis_label(made):
+    assert plots.objective_path(made(goal=" + ".join(["cost"] * 9))).get_ylabel() == "objective\n(lower is better)"
 
 
 def test_sensitivities_are_simulated_at_the_answer(queue, solved):

@@ -54,6 +54,19 @@ def test_the_page_has_every_part_and_needs_nothing_else(run):
     sources = re.findall(r'<[^>]* (?:src|href)="([^"]*)', page)
     assert len(sources) >= 2 and all(source.startswith("data:") for source in sources)
     assert "://" not in page
+    assert "fill_rate: share of demand met at once" in page and "first guess" not in page
+
+
+def test_a_saving_against_a_guessed_start_says_so_beside_it(queue, solved, tmp_path):
+    problem = sa_opt.Problem(**dict(queue.job) | {"parameters": {"mu": sa_opt.Parameter(0.5, 5)}})
+    sa_opt.write_report(problem, dataclasses.replace(solved, status="interrupted"), tmp_path / "r.html")
+    assert "only a first guess" in (tmp_path / "r.html").read_text(encoding="utf-8").partition("<h2>")[0]
+
+
+def test_slopes_are_shown_only_where_something_holds_a_parameter_back(run, queue, solved, tmp_path):
+    sa_opt.write_report(queue, solved, tmp_path / "free.html", n_jobs=1)
+    assert 'alt="Sensitivities"' not in (tmp_path / "free.html").read_text(encoding="utf-8")
+    assert 'alt="Sensitivities"' in run[2].read_text(encoding="utf-8")
 
 
 def test_users_text_is_escaped(run):
