@@ -8,7 +8,7 @@ from sa_opt.tables.cells import is_blank, quoted
 from sa_opt.tables.numbers import looks_numeric
 from sa_opt.tables.options import SECONDS_IN, Options
 from sa_opt.tables.records import Floats
-from sa_opt.tables.stamps import Stamp, looks_like_date, read_stamps
+from sa_opt.tables.stamps import DAY_COUNTS, Stamp, looks_like_date, looks_like_day_count, read_stamps
 from sa_opt.tables.table import Table
 
 _MOST_TIES = 0.25
@@ -18,7 +18,8 @@ def read_gaps(table: Table, column: int, rows: list[int], options: Options, note
     """The differences between the sorted time stamps of `rows`."""
     first = next((table.rows[row][column] for row in rows if not is_blank(table.rows[row][column])), "")
     if options.date is None and looks_numeric(first) and ":" not in first and not looks_like_date(first):
-        notes.append("the time stamps are plain numbers, so the gaps are in whatever unit they are.")
+        advice = f" {DAY_COUNTS}" if looks_like_day_count(first) else ""
+        notes.append(f"the time stamps are plain numbers, so the gaps are in whatever unit they are.{advice}")
         gaps = np.diff(sorted(read_amounts(table, column, rows, options, notes).values()))
     else:
         gaps = np.diff(np.sort(_seconds(table, column, rows, options, notes))) / SECONDS_IN[options.unit or "seconds"]

@@ -32,6 +32,9 @@ _SURE_DATES = [
     )
 ]
 _EITHER_ORDER = re.compile(rf"({_NUMBER})([-/.]) ?({_NUMBER})\2 ?{_YEAR}")
+_DAY_COUNT = re.compile(r"[345]\d{4}(?:[.,]\d+)?")
+
+DAY_COUNTS = "Spreadsheets keep dates as such counts of days: if these are dates, format them so and save again."
 
 
 class Stamp(NamedTuple):
@@ -65,6 +68,11 @@ def looks_like_date(cell: str) -> bool:
     return bool(_readings(_split(cell)[0]))
 
 
+def looks_like_day_count(cell: str) -> bool:
+    """Whether a cell could be a date from 1982 to 2064 that lost its format. It could be seconds of the day too."""
+    return bool(_DAY_COUNT.fullmatch(fold(cell)))
+
+
 def _split(cell: str) -> tuple[str, re.Match[str] | None]:
     text = _WEEKDAY.sub("", fold(cell))
     time = _TIME.search(text)
@@ -82,6 +90,8 @@ def _stamp(cell: str, date: str, time: re.Match[str] | None, dayfirst: bool | No
     if is_blank(cell):
         return Stamp()
     readings = _readings(date)
+    if looks_like_day_count(cell):
+        return Stamp(problem=f"{quoted(cell)} is not a date or time. {DAY_COUNTS}")
     if date and not readings:
         return Stamp(problem=f"{quoted(cell)} is not a date or time. Write it like 2024-01-31 14:05:00.")
     if date and dayfirst is not None and dayfirst not in readings:

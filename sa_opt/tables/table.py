@@ -18,7 +18,7 @@ class Table:
     """Every cell as it was typed. Tables are cached and shared, so treat one as read-only.
 
     `header` and all `rows` have the same length: short ones are filled with empty texts. `lines[i]` is the line of
-    the file on which `rows[i]` starts. `title` holds the rows above the header. Empty rows are left out.
+    the file on which `rows[i]` starts. Empty rows, and titles above the header, are left out.
     `encoding_doubt` is a sentence for the user if the code page was guessed, and else empty.
     """
 
@@ -27,10 +27,8 @@ class Table:
         body = range(header_at + 1, len(sheet.rows))
         width = _width(header, sheet.rows[header_at + 1 :])
         self.path = path
-        self.sheet = sheet.name
         self.delimiter = sheet.delimiter
         self.encoding_doubt = encoding_doubt
-        self.title = tuple(sheet.rows[:header_at])
         self.header = _fit(header, width)
         self.rows = tuple(_fit(sheet.rows[at], width) for at in body)
         self.lines = tuple(sheet.lines[at] for at in body)

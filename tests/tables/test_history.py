@@ -104,6 +104,13 @@ def test_gaps_with_a_date_column(save):
         history(path, "at", gaps=True)
 
 
+def test_dates_that_lost_their_format_are_named(save):
+    path = save("at,qty\n45299.5,1\n45300.25,2\n")
+    assert "counts of days" in history(path, "at", gaps=True).warnings[0]
+    with pytest.raises(InputError, match=r"line 2.*counts of days"):
+        history(path, "qty", time="at", period="week")
+
+
 def test_gaps_between_plain_numbers(save):
     assert history(save("at\n4\n1.5\n10\n"), "at", gaps=True).values.tolist() == [2.5, 6]
 

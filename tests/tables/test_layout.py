@@ -53,9 +53,8 @@ def test_a_data_cell_is_not_taken_for_a_heading(save, name):
         history(save("site,qty\nnorth,5\nsouth,6\n"), name)
 
 
-def test_nothing_is_lost_from_an_untidy_table(save):
+def test_no_cell_is_lost_from_an_untidy_table(save):
     table = read_table(save('Title\na,,a,A\n1,"two\nlines",=3, x \n\n4\n5,6,7,8,9\n'))
-    assert table.title == (("Title",),)
     assert table.header == ("a", "", "a", "A", "")
     assert table.rows == (("1", "two\nlines", "=3", " x ", ""), ("4", "", "", "", ""), ("5", "6", "7", "8", "9"))
     assert table.lines == (3, 6, 7)
