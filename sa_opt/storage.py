@@ -12,6 +12,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from sa_opt.errors import InputError
 
 FORMAT = 1
@@ -21,8 +23,10 @@ Stored = TypeVar("Stored")
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return _plain(value.item())
     if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
+        return value if math.isfinite(value) else None
     if isinstance(value, dict):
         return {key: _plain(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
@@ -119,4 +123,6 @@ def load(cls: type[Stored], kind: str, path: str | os.PathLike[str]) -> Stored:
         return TypeAdapter(cls).validate_python(fields)
     except ValidationError as invalid:
         fault = invalid.errors()[0]
-        raise InputError(f"{path}: {'.'.join(map(str, fault['loc']))}: {fault['msg']}") from None
+        keys = fault["loc"][:-1] if fault["loc"][-1:] == ("int",) else fault["loc"]  # Not a key: a member of a union.
+        cause = "must be a number" if keys != fault["loc"] else fault["msg"]
+        raise InputError(f"{path}: {'.'.join(map(str, keys))}: {cause}") from None

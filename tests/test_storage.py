@@ -1,4 +1,4 @@
-"""Saved results. Run this file to write the samples of the current format; those of earlier formats stay as they are."""
+"""Saved results. Run this file to write samples of the current format; those of earlier formats stay as they are."""
 
 import dataclasses
 import json
@@ -6,6 +6,7 @@ import math
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import sa_opt
@@ -45,6 +46,11 @@ def test_what_is_saved_comes_back_with_its_types(outcomes, kind, tmp_path):
     assert (type(loaded.x["desks"]), type(loaded.x["mu"])) == (int, float)
 
 
+def test_numpy_scalars_are_saved_as_plain_numbers(outcomes):
+    plain = dataclasses.replace(outcomes["result"], steps=np.int64(7), gap=np.float32("inf")).to_dict()
+    assert json.dumps([plain["steps"], plain["gap"]]) == "[7, null]"
+
+
 def test_what_is_not_finite_is_saved_as_null_and_loaded_as_nan(outcomes, tmp_path):
     unknown = Estimate(math.nan, -math.inf, math.inf)
     history = [Iteration(1, {"mu": 1.0}, {"mu": (-math.inf, math.nan)}, unknown)]
@@ -79,6 +85,13 @@ def test_every_format_ever_written_still_opens(version, kind):
 def test_a_file_that_is_no_result_is_refused(tmp_path, text, said):
     (tmp_path / "r.json").write_text(text)
     with pytest.raises(InputError, match=f"r.json: .*{said}"):
+        Result.load(tmp_path / "r.json")
+
+
+def test_a_damaged_number_is_named_by_its_keys(tmp_path):
+    stored = json.loads((SAMPLES / "format_1_result.json").read_text())
+    (tmp_path / "r.json").write_text(json.dumps(stored | {"x": {"mu": "n/a"}}))
+    with pytest.raises(InputError, match=r"r\.json: x\.mu: must be a number"):
         Result.load(tmp_path / "r.json")
 
 
