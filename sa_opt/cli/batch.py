@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from sa_opt.cli import options
+from sa_opt.cli.streams import standard_output, warn
 
 _LOG_SECONDS = 30
 
@@ -36,13 +37,10 @@ def batch(job: str, table: str, out: str, sheet: str | None, as_json: bool, **se
 
     chosen = int(sheet) if sheet and sheet.isdecimal() else sheet
     with _progress() as progress:
-        result = run_batch(job, table, out, sheet=chosen, progress=progress, on_warning=_warn, **settings)
-    click.echo(json.dumps(result.to_dict(), indent=2) if as_json else repr(result))
+        result = run_batch(job, table, out, sheet=chosen, progress=progress, on_warning=warn, **settings)
+    with standard_output():
+        print(json.dumps(result.to_dict(), indent=2) if as_json else repr(result))
     sys.exit(not result.converged)
-
-
-def _warn(message: str) -> None:
-    print(f"Warning: {message}", file=sys.stderr)  # Rich redirects sys.stderr to above its bar.
 
 
 @contextmanager

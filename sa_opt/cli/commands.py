@@ -13,6 +13,7 @@ import click
 import sa_opt
 from sa_opt.cli import options
 from sa_opt.cli.batch import batch
+from sa_opt.cli.streams import standard_output, warn
 from sa_opt.errors import InputError, SaOptError
 
 _STARTERS = resources.files("sa_opt.cli") / "starters"
@@ -27,7 +28,7 @@ class _Commands(click.Group):
             sys.stdout.reconfigure(errors="backslashreplace")  # For names that the terminal's encoding lacks.
         try:
             with warnings.catch_warnings():
-                warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
+                warnings.showwarning = lambda message, *_, **__: warn(message)
                 return super().invoke(ctx)
         except SaOptError as error:
             click.echo(error, err=True)
@@ -110,7 +111,8 @@ def new(kind: str, file: Path | None) -> None:
     """Write a starter job for a kind of model to FILE, or print it."""
     text = (_STARTERS / f"{kind}.toml").read_text(encoding="utf-8")
     if file is None:
-        click.echo(text, nl=False)
+        with standard_output():
+            print(text, end="")
         return
     try:
         with file.open("x", encoding="utf-8") as stream:

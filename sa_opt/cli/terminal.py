@@ -1,25 +1,23 @@
-"""What goes to standard output and standard error."""
+"""Results and progress, as a terminal shows them."""
 
 import json
-import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-import click
 from rich.console import Console
 
-from sa_opt.errors import SaOptError
+from sa_opt.cli.streams import standard_output, warn
 from sa_opt.presentation.text import show
 from sa_opt.results import Outcome
 
 
 def emit(outcome: Outcome, as_json: bool) -> None:
     """The result, and then its warnings, where a long table cannot push them off the screen."""
-    with _standard_output():
-        print(json.dumps(outcome.to_dict(), indent=2) if as_json else _tables(outcome), flush=True)
+    with standard_output():
+        print(json.dumps(outcome.to_dict(), indent=2) if as_json else _tables(outcome))
     for warning in outcome.warnings:
-        click.echo(f"Warning: {warning}", err=True)
+        warn(warning)
 
 
 def _tables(outcome: Outcome) -> str:
@@ -29,17 +27,6 @@ def _tables(outcome: Outcome) -> str:
     with console.capture() as captured:
         show(outcome, console)
     return "\n".join(line.rstrip() for line in captured.get().splitlines())
-
-
-@contextmanager
-def _standard_output() -> Iterator[None]:
-    """A reader that has left, such as `head`, is no fault: the command goes on, and keeps its exit status."""
-    try:
-        yield
-    except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Or Python would fail again as it exits.
-        if not isinstance(error, BrokenPipeError):
-            raise SaOptError(f"standard output: cannot be written: {error.strerror}") from None
 
 
 @contextmanager

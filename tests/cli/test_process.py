@@ -18,7 +18,7 @@ EVALUATE = [*COMMAND, "evaluate", FLOUR, "--steps", "1e4"]
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX terminals and pipes")
 
 
-@pytest.mark.parametrize("arguments", [["--help"], ["run", "--help"], ["new", "queue"]])
+@pytest.mark.parametrize("arguments", [["--help"], ["batch", "--help"], ["new", "queue"]])
 def test_help_imports_nothing_heavy(arguments):
     command = [sys.executable, "-X", "importtime", "-m", "sa_opt", *arguments]
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()
