@@ -37,7 +37,7 @@ class ConstraintResult:
 
 @dataclass(frozen=True)
 class Iteration:
-    """The answer as it stood after so many steps. `objective` comes from the search's own measurements."""
+    """The answer as it stood after so many steps. `objective` is the search's own rough figure, or NaN."""
 
     steps: int
     x: dict[str, int | float]

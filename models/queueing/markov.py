@@ -1,5 +1,6 @@
 """A network of one class with exponential times, seen as a Markov chain of counts."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -61,8 +62,8 @@ class CountSimulator(MarkovSimulator):
         self._full, self._layout, self._flows = full, layout, flows
         self.parameters, self.reward_slopes = full.parameters, []
         self.stable_below_full_load = full.stable_below_full_load
-        self.cost = 8 + 3.5 * np.log2(len(layout.sites))
-        self.residual_cost = self.cost + 8
+        self.cost = 12 + 1.5 * math.log2(len(layout.sites))
+        self.residual_cost = self.cost + 12
         self._closed = np.array([lane.closed for lane in layout.lanes])
         self._laws = {key: np.array([getattr(lane, key) for lane in layout.lanes]) for key in (*_CLOCKS, "route")}
 
@@ -86,6 +87,9 @@ class CountSimulator(MarkovSimulator):
 
     def configure(self, point: Point) -> Setting:
         return self._full.configure(point)
+
+    def lag(self, setting: Setting) -> float:
+        return 2 * self._full.lag(setting)
 
     def describe_growth(self, setting: Setting, state: np.ndarray) -> str:
         return self._layout.describe_growth(state)

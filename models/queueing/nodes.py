@@ -21,7 +21,7 @@ CLOCK = np.dtype([("now", np.float64), ("stream", np.uint64)])
 
 
 @inlined
-def add_jobs(node: Any, count: int, now: float) -> None:
+def add_jobs(node: Any, count: int | np.int64, now: float) -> None:
     """`count` is 1, 0 or -1."""
     in_service = max(node.present, node.present + count) <= node.servers
     node.busy_area -= (count * in_service) * now

@@ -13,8 +13,8 @@ from sa_opt.models.jit import compiled, inlined, kernel
 from sa_opt.models.queueing import counters as c
 
 _MOST_LEVELS = 100_000
-_MOST_PAIRED = 300
-"""Beyond this many stations Q is left out, so that memory grows only linearly."""
+_MOST_PAIRED = 1200
+"""Beyond this many stations Q is left out, so that it never takes over 12 MB."""
 
 
 class Routes(NamedTuple):

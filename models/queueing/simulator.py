@@ -101,6 +101,11 @@ class NetworkSimulator(Simulator):
     def loads(self, setting: Setting) -> Mapping[str, float]:
         return self.flows.loads(setting)
 
+    def lag(self, setting: Setting) -> float:
+        """A quarter of the time that M/M/1 takes at the highest load. A short pilot may not meet one long queue."""
+        load = min(max(self.loads(setting).values(), default=0.0), 0.999)
+        return (load / (1 - load)) ** 2
+
     def describe_growth(self, setting: Setting, state: State) -> str:
         return self.layout.describe_growth(state.net.stations["present"])
 

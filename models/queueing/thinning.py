@@ -106,7 +106,7 @@ def advance(net: Net, clock: np.ndarray, total: float, events: int, until: float
         add_jobs(target, enters, now)
         target.blocked += fires - enters
         move.fired += fires
-        done += fires
+        done += int(fires)
     clock[0].now, clock[0].stream = now, stream
     return done
 

@@ -4,6 +4,7 @@ Kernels know nothing of the parameters: they score each distribution's own argum
 parameters is one sparse product here, so a built-in kernel compiles once for all jobs.
 """
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -23,7 +24,7 @@ from sa_opt.models.sampling.syntax import read_law
 
 def spoken(point: Point, names: frozenset[str]) -> str:
     """The parameters behind a value, for a message."""
-    shown = [f"{name} = {point[name]:.6g}" for name in sorted(names.intersection(point))[:6]]
+    shown = [f"{name} = {point[name]:.6g}" for name in itertools.islice(filter(names.__contains__, point), 6)]
     return f" at {', '.join(shown)}" if shown else ""
 
 

@@ -78,7 +78,9 @@ class Descent:
         """Iterate near `u` until the answer is good enough (True), or the iterate has moved on (False)."""
         oracle, prober, pool = self.oracle, self.prober, Pool()
         measured, effort = self._arrive()
-        prober.probe(self.u, measured, self._step(measured, 1.0).multipliers, effort, effort)
+        multipliers = self._step(measured, 1.0).multipliers
+        self._announce(Verdict.unsettled(self.u, measured, multipliers))
+        prober.probe(self.u, measured, multipliers, effort, effort)
         widths = prober.widths
         while True:
             step = self._step(measured, self.rule.automatic_gain(effort / (pool.spent + effort)))
@@ -89,7 +91,8 @@ class Descent:
             centre, pooled = pool.mean()
             self._watch_violation(pooled, step)
             if not prober.covers(self.u):
-                self._announce(Verdict.unsettled(self.u, measured, step.multipliers))
+                unseen = measured._replace(values=np.full_like(measured.values, np.nan))
+                self._announce(Verdict.unsettled(self.u, unseen, step.multipliers))
                 self._depart(Departure(origin, measured, step), entry)
                 return False
             answer = self.rule.answer(*pool.iterates())
@@ -112,9 +115,8 @@ class Descent:
         hessian, allowed = self.prober.curvature.soft, self.tolerance * pooled.scale
         verdict = judge(self.oracle, hessian, centre, pooled, answer, self.tolerance)
         if verdict.gap >= allowed and self._spent > self.oracle.patience:
-            local = judge(
-                self.oracle, at_least(hessian, 2 * allowed / NEARBY**2), centre, pooled, answer, self.tolerance
-            )
+            floor = 2 * allowed / (len(answer) * NEARBY**2)
+            local = judge(self.oracle, at_least(hessian, floor), centre, pooled, answer, self.tolerance)
             verdict = local._replace(low=verdict.low, high=verdict.high, local=True) if local.gap < allowed else verdict
         if not self.prober.covers(verdict.answer):
             verdict = Verdict.unsettled(answer, pooled, verdict.multipliers)

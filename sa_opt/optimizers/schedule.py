@@ -59,5 +59,8 @@ class ScheduledDescent(Descent):
         measured, effort = self._measure(answer, max(effort, 4 * self.oracle.least))
         multipliers = np.zeros(len(self.oracle.exact(answer).values))
         self.prober.probe(answer, measured, multipliers, effort, effort / 2)
-        self.verdict = judge(self.oracle, self.prober.curvature.soft, answer, measured, answer, self.tolerance)
-        return self.verdict.gap < self.tolerance * measured.scale
+        verdict = judge(self.oracle, self.prober.curvature.soft, answer, measured, answer, self.tolerance)
+        good = self.prober.covers(verdict.answer) and verdict.gap < self.tolerance * measured.scale
+        if good or np.allclose(verdict.answer, answer):  # Otherwise the schedule's own answer stands.
+            self.verdict = verdict
+        return good

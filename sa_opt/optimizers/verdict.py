@@ -16,6 +16,9 @@ from sa_opt.optimizers.steps import Response, Step, best_step, joined
 MARGIN = 2.0
 """Standard errors by which a measured constraint must hold. A little over 1.645, as the run chooses when to stop."""
 
+_SPREADS = 2.6
+"""2 gives the 95% point of a χ² gap. The rest is for skew, and because the run chooses when to stop."""
+
 NEARBY = 0.07
 """A share of each parameter's range."""
 
@@ -104,7 +107,7 @@ def judge(
     known = (measured.slopes[0] + hessian @ best.move) @ offset + offset @ hessian @ offset / 2
     covariance, whitened = (noise @ root).T @ (noise @ root), offset @ root
     spread = math.sqrt(np.square(covariance).sum() / 2 + max(whitened @ covariance @ whitened, 0))
-    gap = abs(known) + np.trace(covariance) / 2 + 2 * spread + MARGIN * np.abs(best.multipliers) @ errors
+    gap = abs(known) + np.trace(covariance) / 2 + _SPREADS * spread + MARGIN * np.abs(best.multipliers) @ errors
     half_widths = 1.96 * np.linalg.norm(noise, axis=0)
     low, high = np.minimum(optimum - half_widths, answer), np.maximum(optimum + half_widths, answer)
     return Verdict(answer, float(gap), low, high, best.multipliers, measured)

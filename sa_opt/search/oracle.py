@@ -96,8 +96,11 @@ class SimulationOracle(Oracle):
         sampler = self._sampler
         if spent < max(8 * self._piloted, 10 * self.least) or self.left < spent:
             return False
-        self._piloted = spent
-        self._settle(u, spent / 10)
+        self._piloted, believed = spent, sampler.lead.relaxation
+        self._settle(u, spent / 6)
+        if sampler.lead.relaxation > 2 * believed:  # The horizons and warm-ups so far were too short.
+            self._piloted = 0.0
+            return True
         if not sampler.wants_contest(spent):
             return False
         weights = np.append(1, multipliers[: len(self.equations)])

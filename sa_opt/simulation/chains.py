@@ -18,6 +18,8 @@ MOST_NUMBERS = 2**19
 
 _SETTLED = 40
 """Relaxation times that a pilot must span before its estimate of one is believed."""
+_CHEAP = 2e5
+"""Nanoseconds that any pilot may take. A short one that sees no busy spell finds far too quick a relaxation."""
 _WATCHED = 12
 
 
@@ -92,16 +94,18 @@ class Chains:
         simulator = self.simulator
         lag = simulator.lag(setting)
         state = self.states[0] if self.states else simulator.start(setting)
-        steps, spent, sizes = max(2048, 16 * simulator.width, 16 * lag, 10 * self.relaxation), 0, []
+        steps = max(2048, 16 * simulator.width, 16 * lag, 10 * self.relaxation)
+        steps = max(steps, min(_CHEAP / simulator.cost, self.lab.left / 50))
+        spent, sizes = 0, []
         while True:
             steps = max(min(steps, at_most - spent), 8)
-            count = int(max(min(steps // 4, 4096, MOST_NUMBERS // simulator.width), 2))
+            count = int(max(min(steps // 4, 2048, MOST_NUMBERS // simulator.width), 2))
             length = int(steps // count)
             task = partial(simulator.run, setting, state, self.lab.seeds(1)[0], count, length, False)
             ((blocks, state),) = self.lab.run([task], count * length, simulator)
             spent += count * length
             watched = blocks.counters @ self._watched
-            relaxation = max(_relaxation(watched) * length, lag)
+            relaxation = max(relaxation_of(watched) * length, lag)
             settled = steps >= _SETTLED * relaxation
             wanted = min(at_least, 2500 * relaxation)
             ended = spent + steps > at_most
@@ -122,7 +126,7 @@ class Chains:
             raise UnstableError(self.simulator.describe_growth(setting, state))
 
 
-def _relaxation(watched: np.ndarray) -> float:
+def relaxation_of(watched: np.ndarray) -> float:
     """In blocks. The first column is time; a total that only follows the clock says nothing."""
     time, totals = watched[:, 0], watched[:, 1:].T
     centred = totals - np.outer(totals.sum(axis=1) / time.sum(), time)

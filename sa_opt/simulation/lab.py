@@ -38,11 +38,14 @@ class Lab:
     def left(self) -> float:
         return self.limit - self.steps
 
+    def count(self, steps: int) -> None:
+        self.steps += int(steps)
+
     def run(self, tasks: Sequence[Callable[[], Outcome]], steps: int, simulator: Simulator) -> list[Outcome]:
         """Do `tasks`, which take `steps` steps of `simulator` in all."""
         if steps > self.left:
             raise OutOfEffort
-        self.steps += steps
+        self.count(steps)
         if self.n_jobs == 1 or len(tasks) == 1 or steps * simulator.cost < _WORTH_DISPATCH:
             outcomes = [task() for task in tasks]
         else:

@@ -52,7 +52,7 @@ class Paired(Method):
         each = order.steps / (2 * len(signs))
         repeats = min(power_of_two(each / max(40 * chains.warm_up, 2e5 / chains.simulator.cost)), order.batches)
         most = order.batches // repeats
-        fewest = most // np.count_nonzero(signs[:, 0])  # The directions' runs are independent, so they pool.
+        fewest = most // int(np.count_nonzero(signs[:, 0]))  # The directions' runs are independent, so they pool.
         parts = max(power_of_two(each / repeats / (_SHORTEST_PART * chains.warm_up)), fewest, 2)
         return Design(signs, repeats, min(parts, most))
 

@@ -110,7 +110,7 @@ class Sampler:
             tasks = [task for plan in plans for task in plan.tasks]
             outcomes = iter(self.lab.run(tasks, sum(plan.steps for plan in plans), method.chains.simulator))
             collected = [plan.collect(list(itertools.islice(outcomes, len(plan.tasks)))) for plan in plans]
-            self.lab.steps += sum(reading.extra_steps for reading, _ in collected)
+            self.lab.count(sum(reading.extra_steps for reading, _ in collected))
             if len(points) == 1:
                 method.chains.states = collected[0][1]
             readings = [reading for reading, _ in collected]

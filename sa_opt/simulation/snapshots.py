@@ -1,5 +1,6 @@
 """The method for the residual estimator: apply the generator to snapshots of a scored path."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -7,12 +8,12 @@ import numpy as np
 
 from sa_opt.models.base import MarkovSimulator, Point
 from sa_opt.simulation import horizons
-from sa_opt.simulation.chains import MOST_NUMBERS
+from sa_opt.simulation.chains import MOST_NUMBERS, relaxation_of
 from sa_opt.simulation.horizons import Horizon, split_mean
 from sa_opt.simulation.method import Order, Reading
 from sa_opt.simulation.scored import Scored, Source, Stretch
 
-_HORIZON_SHARE = 0.35
+_LEAST_SHARE, _WATCHED = 0.12, 3
 
 
 class Residual(Scored):
@@ -20,6 +21,8 @@ class Residual(Scored):
 
     _seen: np.ndarray
     """States from the pilot, on which h is fitted. They are no part of any estimate."""
+    _share = 1.0
+    """Of the horizon that Y* would need."""
 
     @property
     def _markov(self) -> MarkovSimulator:
@@ -35,9 +38,9 @@ class Residual(Scored):
         return max(self._markov.spacing, self.chains.relaxation / 32)
 
     def horizon(self, steps: float) -> Horizon:
-        """h has taken the slow part of the reward away, so what is left needs a shorter horizon than Y* does."""
+        """As far as h has taken the slow part of the reward away, what is left needs a shorter horizon."""
         full = super().horizon(steps)
-        return full if full.plain else horizons.automatic(full.steps * _HORIZON_SHARE, self._spacing)
+        return full if full.plain else horizons.automatic(full.steps * self._share, self._spacing)
 
     def after_settling(self, setting: Any, spare: float) -> None:
         chains = self.chains
@@ -47,8 +50,16 @@ class Residual(Scored):
         interval = chains.step_time * steps / count
         task = partial(self._markov.snapshots, setting, chains.states[0], chains.lab.seeds(1)[0], 1, count, interval)
         ((seen, chains.states[0]),) = chains.lab.run([task], 0, self._markov)
-        chains.lab.steps += seen.steps
+        chains.lab.count(seen.steps)
         self._seen = seen.states
+        self._share = self._slowness(setting, steps / count)
+
+    def _slowness(self, setting: Any, steps_apart: float) -> float:
+        """A slow part with the share ε of the variance leaves a bias of √ε, so this is the root of a ratio of times."""
+        weights = self.chains.matrix[:, 1:] @ np.eye(self.chains.matrix.shape[1] - 1)[:, :_WATCHED]
+        rewards, _ = self._markov.residual(setting, self._markov.guess(setting, weights, self._seen), self._seen)
+        own = relaxation_of(np.column_stack([np.ones(len(rewards)), rewards])) * steps_apart
+        return min(max(math.sqrt(own / self.chains.relaxation), _LEAST_SHARE), 1.0)
 
     def _numbers_per_block(self, rewards: int, horizon: Horizon) -> float:
         snapshots = max(horizon.length / self._spacing, 1)

@@ -49,9 +49,11 @@ class Run:
         if self.status == "infeasible":
             self.message = self.message or self._misses()
         if self.status == "converged":
-            nearby = " nearby" * self.search.best.local
+            which = " nearby" * self.search.best.local + " that surely meets the constraints" * bool(
+                problem.goals.simulated
+            )
             share = f"{100 * self.tolerance:.3g}%"
-            self.message = f"The objective is within {share} of the best{nearby}, with 95% confidence."
+            self.message = f"The objective is within {share} of the best{which}, with 95% confidence."
             flat = "The objective is almost flat in some direction, so far points may do a little better."
             self.warnings += [flat] * self.search.best.local + self._at_bounds()
 
@@ -117,7 +119,10 @@ class Run:
         problem = self.search.problem
         value, half = problem.goals.sign * found.cost, 1.96 * found.cost_error
         objective = Estimate(value, value - half, value + half)
-        self.history.append(Iteration(self.lab.steps, reported(problem, found.point), found.intervals, objective))
+        x, steps = reported(problem, found.point), self.lab.steps
+        if self.history and self.history[-1].x == x and not (found.intervals or self.history[-1].intervals):
+            steps = self.history.pop().steps  # The same answer, now measured.
+        self.history.append(Iteration(steps, x, found.intervals, objective))
 
     def _tell(self) -> None:
         """The gap falls as 1/steps, but a safety margin only as 1/√steps."""

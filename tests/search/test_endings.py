@@ -1,0 +1,83 @@
+"""A search that cannot answer says so, and why."""
+
+import math
+
+import pytest
+
+import sa_opt
+from sa_opt import Parameter
+from tests.search import known
+
+
+def solve(job, changes, **options):
+    return sa_opt.minimize(sa_opt.Problem(**job | changes), n_jobs=1, **options)
+
+
+@pytest.mark.parametrize("kind", known.SAME_QUEUE)
+def test_no_stable_point(kind):
+    result = solve(known.SAME_QUEUE[kind].job, {"parameters": {"mu": Parameter(0.3, 0.9)}})
+    assert result.status == "unstable"
+    assert "No point" in result.message
+    assert math.isnan(result.objective.value)
+
+
+def test_an_objective_that_rewards_instability():
+    result = solve(known.MM1.job, {"parameters": {"mu": Parameter(0.5, 3)}, "minimize": "mu - throughput"})
+    assert result.status == "unstable"
+    assert "load" in result.message
+
+
+@pytest.mark.parametrize(
+    ("case", "promise"),
+    [
+        (known.MM1, "jobs <= 0.2"),
+        (known.MM1, "mu >= 6"),
+        (known.WHOLE["servers and room"], "blocked + wait <= -0.01"),
+        (known.WHOLE["servers and speed"], "sojourn <= 0.05"),
+    ],
+)
+def test_no_feasible_point(case, promise):
+    result = solve(case.job, {"subject_to": [promise]})
+    assert result.status == "infeasible"
+    assert promise in result.message
+
+
+def test_promises_that_exclude_each_other():
+    assert solve(known.MM1.job, {"subject_to": ["jobs <= 1", "utilization >= 0.6"]}).status == "infeasible"
+
+
+@pytest.mark.parametrize("name", ["gamma service", "(s, S) with two minima", "servers and speed", "fill rate"])
+@pytest.mark.parametrize("steps", [1000, 30_000, 300_000])
+def test_out_of_steps_is_never_converged(name, steps):
+    case = (known.CONTINUOUS | known.WHOLE | known.CONSTRAINED)[name]
+    result = solve(case.job, {}, max_steps=steps, tolerance=1e-6)
+    assert result.status == "budget"
+    assert result.steps <= steps
+    assert all(given.low <= result.x[name] <= given.high for name, given in case.job["parameters"].items())
+
+
+def test_ctrl_c_returns_the_best_point_so_far():
+    pressed = []
+
+    def press(steps, share):
+        if steps > 2e6 and not pressed:
+            pressed.append(steps)
+            raise KeyboardInterrupt
+
+    result = solve(known.MM1.job, {}, estimator="y-star", tolerance=1e-7, progress=press)
+    assert result.status == "interrupted"
+    assert known.MM1.gap(result.x) < 0.01
+    assert result.objective.value == pytest.approx(4, rel=0.05)
+
+
+def test_an_optimum_on_a_bound_is_named():
+    result = solve(known.CONTINUOUS["optimum on a bound"].job, {})
+    assert result.x == {"mu": 2}
+    assert any("On a bound: mu" in warning for warning in result.warnings)
+
+
+def test_the_history_counts_steps_and_ends_at_the_answer():
+    result = solve(known.MM1.job, {})
+    steps = [iteration.steps for iteration in result.history]
+    assert steps == sorted(steps) and steps[-1] < result.steps
+    assert result.history[-1].x == result.x
