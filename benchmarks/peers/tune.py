@@ -1,7 +1,6 @@
 """Choose the peers' settings: `python -m benchmarks.peers.tune [PEER ...]` prints entries for `settings.py`.
 
-Settings are tried one at a time, each moving along its list for as long as that helps. The score is the
-geometric mean gap, over seeds and over four moments of the run, so a setting must be good early and late.
+The score is the geometric mean gap over seeds and four moments of the run, so a setting must be good early and late.
 
 To afford the trials, a compiled simulator stands in for the peer's. It gives the same numbers, and the
 clock is charged what the peer's own simulator would have taken.
@@ -10,7 +9,7 @@ clock is charged what the peer's own simulator would have taken.
 import sys
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from statistics import geometric_mean
 from time import perf_counter
 from timeit import repeat
@@ -22,8 +21,7 @@ from benchmarks.peers import plain_model
 from benchmarks.peers.stacks import PEERS, Peer
 from benchmarks.peers.task import Simulate
 from benchmarks.peers.trace import Recorder, gap_at
-
-Grid = dict[str, list[Any]]  # The search starts from the middle of each list.
+from benchmarks.tuning import Grid, best_settings
 
 SEEDS = range(1000, 1006)  # Apart from the seeds that the benchmark reports.
 MOMENTS = (1 / 27, 1 / 9, 1 / 3, 1)
@@ -88,28 +86,16 @@ def stand_in(simulate: Simulate, case: Case) -> Callable[..., dict[str, float]]:
 def tune(peer: Peer, case: Case, seconds: float, grid: Grid) -> dict[str, Any]:
     fast = peer.simulate and stand_in(peer.simulate, case)
 
-    def settings(places: tuple[int, ...]) -> dict[str, Any]:
-        return {key: values[place] for (key, values), place in zip(grid.items(), places, strict=True)}
-
-    @cache
-    def score(places: tuple[int, ...]) -> float:
+    def score(settings: dict[str, Any]) -> float:
         gaps = []
         for seed in SEEDS:
             recorder = Recorder(seconds)
             trial = replace(peer, simulate=partial(fast, recorder)) if fast else peer
-            trace = trial.run(case, seed, recorder, settings(places))
+            trace = trial.run(case, seed, recorder, settings)
             gaps += [min(max(gap_at(case, trace, moment * seconds), FINE_ENOUGH), 1.0) for moment in MOMENTS]
         return geometric_mean(gaps)
 
-    best = tuple(len(values) // 2 for values in grid.values())
-    for axis, values in enumerate(grid.values()):
-        for step in (-1, 1):
-            while 0 <= best[axis] + step < len(values):
-                neighbour = (*best[:axis], best[axis] + step, *best[axis + 1 :])
-                if score(neighbour) >= score(best):
-                    break
-                best = neighbour
-    return settings(best)
+    return best_settings(grid, score)
 
 
 def main(names: list[str]) -> None:

@@ -58,7 +58,7 @@ class CTMCSimulator(VariableSimulator, MarkovSimulator):
                 if name not in model.state:
                     raise InputError(f"{place}.change: unknown variable '{name}'.{suggest(name, model.state)}")
                 self._changes[number, self.variables.index(name)] = _whole(scope, amount, f"{place}.change.{name}")
-        self.cost = 15.0 + 4 * len(model.events)
+        self.cost = 25.0 + 5 * len(model.events)
         self.residual_cost = 1.5 * self.cost + 0.3 * len(model.events) * len(self.variables)
 
     @property

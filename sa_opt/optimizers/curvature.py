@@ -14,7 +14,8 @@ from sa_opt.designs import orthogonal
 _FIRST_REACH, _LONGEST_REACH = 0.03, 0.1
 _ALWAYS_FULL, _NEVER_FULL = 8, 256
 _DIAGONAL_PROBES = 3
-_DRIFT = 0.15
+_UNSEEN = 1e-3
+_DRIFT = 0.2
 """By what share the curvature may change unnoticed over one reach."""
 
 
@@ -31,6 +32,12 @@ def at_least(matrix: np.ndarray, floor: float) -> np.ndarray:
     """A symmetric matrix with its eigenvalues raised to `floor`."""
     values, vectors = _eigen(matrix)
     return (vectors * np.maximum(values, max(floor, 1e-13 * values.max()))) @ vectors.T
+
+
+def _kept_to(along: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """`matrix` in the span of the orthonormal rows `along`. Across them, where no step goes, it is of the same size."""
+    within = along @ matrix @ along.T
+    return along.T @ within @ along + (np.eye(len(matrix)) - along.T @ along) * np.abs(within).max()
 
 
 class Curvature:
@@ -84,7 +91,9 @@ class Curvature:
         """
         frame, back = self.axes * self.reach, self.axes / self.reach
         errors = np.sqrt(np.square(noise @ frame).sum(axis=1).mean(axis=0))
-        matrix, variances = (_fit_matrix if self.full else self._fit_diagonal)(moves @ back, changes @ frame, errors)
+        z = moves @ back
+        rank = np.linalg.matrix_rank(z, _UNSEEN * np.linalg.norm(z, 2)) if self.full else 0
+        matrix, variances = (_fit_matrix if self.full else self._fit_diagonal)(z, changes @ frame, errors)
         matrix, variances = self._blend(matrix, variances, frame, moved)
         self._estimate, self._error = back @ matrix @ back.T, (back * np.sqrt(np.diag(variances))) @ back.T
         if len(binding) and not _is_diagonal(matrix) and np.linalg.eigvalsh(matrix)[0] < 0:
@@ -99,6 +108,11 @@ class Curvature:
         )
         back = back @ directions
         self.firm, self.soft = (at_least((back * values) @ back.T, floor) for values in (firm, soft))
+        if 0 < rank < self.size:
+            along = np.linalg.svd(moves)[2][:rank]
+            self.firm, self.soft, self._estimate, self._error = (
+                _kept_to(along, part) for part in (self.firm, self.soft, self._estimate, self._error)
+            )
         self.doubt, self.known = float((spread / np.maximum(np.abs(bends), 1e-300)).max()), True
 
     def _blend(
@@ -133,7 +147,7 @@ class Curvature:
 
 def _fit_matrix(z: np.ndarray, y: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The symmetric matrix with y ≈ z·matrix, and the variances of its entries."""
-    inverse = np.linalg.pinv(z, rcond=1e-3)
+    inverse = np.linalg.pinv(z, rcond=_UNSEEN)
     fitted, variances = inverse @ y, np.outer(np.square(inverse).sum(axis=1), errors**2) + 1e-300
     trust, seen = variances.T / (variances + variances.T), inverse @ z
     if np.trace(seen) > len(seen) - 0.5:

@@ -3,8 +3,8 @@
     u ← Π(u − a·H⁻¹·g)
 
 H is the learnt curvature, Π the projection in its metric, and the gain a follows from the share of the effort that
-went into g. Whenever the iterate leaves the region in which H was measured, the gain returns to 1 and H is
-measured anew. So the search travels by Newton steps within a trust region, and averages once it has arrived.
+went into g. Whenever a clear signal takes the iterate out of the region in which H was measured, the gain returns
+to 1 and H is measured anew. So the search travels by Newton steps within a trust region, and averages once it has arrived.
 """
 
 import math
@@ -26,6 +26,8 @@ from sa_opt.optimizers.verdict import NEARBY, Verdict, constraints_at, judge, la
 
 _GROWTH = 0.3
 """Each measurement adds this share to the effort already pooled."""
+_CLEAR = 1.8
+"""How many times its own noise, squared, a step must be to leave the region that was probed."""
 _MOST_SETBACKS, _MOST_STALLS = 12, 8
 
 
@@ -55,8 +57,7 @@ class Descent:
         self.verdict: Verdict | None = None
         self.prober = Prober(self.oracle, self.u, self.tolerance)
         self._radius = trust.FIRST_RADIUS
-        self._boost = 1.0
-        """The effort of a first measurement, in multiples of the least."""
+        self._first_effort = 0.0
         self._departure: Departure | None = None
         self._moves = self._setbacks = self._stalls = 0
         self._least_violation, self._spent = math.inf, 0.0
@@ -84,17 +85,18 @@ class Descent:
         widths = prober.widths
         while True:
             step = self._step(measured, self.rule.automatic_gain(effort / (pool.spent + effort)))
-            scatter = self._scatter(measured, step)
+            scatter = self._scatter(self.u, measured, step)
             origin, self.u = self.u, oracle.toward(self.u, step.move)
-            entry = Entry(origin, measured, effort, self.u, scatter)
-            pool.add(entry, prober.curvature.soft, self.tolerance * measured.scale)
+            pool.add(
+                Entry(origin, measured, effort, self.u, scatter), prober.curvature.soft, self.tolerance * measured.scale
+            )
             centre, pooled = pool.mean()
             self._watch_violation(pooled, step)
             if not prober.covers(self.u):
-                unseen = measured._replace(values=np.full_like(measured.values, np.nan))
-                self._announce(Verdict.unsettled(self.u, unseen, step.multipliers))
-                self._depart(Departure(origin, measured, step), entry)
-                return False
+                if self._departs(centre, pooled, pool):
+                    return False
+                self.u = prober.nearest_covered(self.u)
+                pool.entries[-1] = pool.entries[-1]._replace(iterate=self.u)
             answer = self.rule.answer(*pool.iterates())
             verdict = self._judge(centre, pooled, answer)
             if np.abs(step.move).max() > 0.9 * self._radius:
@@ -102,7 +104,7 @@ class Descent:
             if self._is_done(pool, centre, verdict):
                 return True
             if oracle.review(centre, pool.spent, prober.widths, verdict.multipliers):
-                self._departure, self._boost, self.u = None, 1.0, answer
+                self._departure, self._first_effort, self.u = None, 0.0, answer
                 return False
             effort = max(effort, _GROWTH * pool.spent)
             if np.any((prober.widths < 0.6 * widths) & oracle.smoothed):  # The pool is of a smoother objective.
@@ -115,7 +117,7 @@ class Descent:
         hessian, allowed = self.prober.curvature.soft, self.tolerance * pooled.scale
         verdict = judge(self.oracle, hessian, centre, pooled, answer, self.tolerance)
         if verdict.gap >= allowed and self._spent > self.oracle.patience:
-            floor = 2 * allowed / (len(answer) * NEARBY**2)
+            floor = 2 * allowed / (math.sqrt(len(answer)) * NEARBY**2)
             local = judge(self.oracle, at_least(hessian, floor), centre, pooled, answer, self.tolerance)
             verdict = local._replace(low=verdict.low, high=verdict.high, local=True) if local.gap < allowed else verdict
         if not self.prober.covers(verdict.answer):
@@ -123,8 +125,8 @@ class Descent:
         self._announce(verdict)
         return verdict
 
-    def _scatter(self, measured: Measurement, step: Step) -> float:
-        rows, hessian = constraints_at(self.oracle, self.u, measured).slopes, self.prober.curvature.firm
+    def _scatter(self, u: np.ndarray, measured: Measurement, step: Step) -> float:
+        rows, hessian = constraints_at(self.oracle, u, measured).slopes, self.prober.curvature.firm
         noise = step_noise(hessian, step, measured, rows, step.multipliers != 0, step.bound_multipliers != 0)
         return float(np.einsum("bi,bi->", noise @ hessian, noise))
 
@@ -133,8 +135,9 @@ class Descent:
         self.report(verdict)
 
     def _measure(self, u: np.ndarray, effort: float) -> tuple[Measurement, float]:
-        effort = min(max(effort, self.oracle.least), 0.95 * self.oracle.left)
-        if effort < self.oracle.least:
+        wanted = max(effort, self.oracle.least)
+        effort = min(wanted, 0.95 * self.oracle.left)
+        if effort < max(self.oracle.least, wanted / 3):  # A step on so little could only spoil the answer.
             raise OutOfEffort
         self._spent += effort
         return self.oracle.measure([u], effort, self.prober.widths)[0], effort
@@ -143,7 +146,7 @@ class Descent:
         """Measure at a new place. If the step to it made the objective clearly worse, take a part of it back."""
         for retreats in range(3):
             self.oracle.arrive(self.u)
-            measured, effort = self._measure(self.u, self._boost * self.oracle.least)
+            measured, effort = self._measure(self.u, self._first_effort)
             if not self._departure:
                 break
             origin, before, _ = self._departure
@@ -187,18 +190,24 @@ class Descent:
             return False
         return close
 
-    def _depart(self, departure: Departure, entry: Entry) -> None:
-        """A step that was mostly noise calls for more effort next time. A slow rise ends any cycle."""
-        _, measured, step = self._departure = departure
-        hessian = self.prober.curvature.firm
+    def _departs(self, centre: np.ndarray, pooled: Measurement, pool: Pool) -> bool:
+        """Move on, unless the pool's noise alone explains its step. The weaker that was, the more effort next time."""
+        hessian, effort = self.prober.curvature.firm, sum(entry.effort for entry in pool.entries)
+        step = self._step_from(centre, pooled, self._hessian(pooled, 1.0), 1.0, self._radius)
         if step.feasible:
-            move = self._step_from(departure.point, measured, hessian, 1.0, 1.0).move
-            signal, chance = move @ hessian @ move, entry.scatter
+            free = self._step_from(centre, pooled, hessian, 1.0, 1.0)
+            signal, chance = free.move @ hessian @ free.move, self._scatter(centre, pooled, step)
+            if signal < chance * max(1 + 2 / math.sqrt(len(centre)), _CLEAR):
+                return False
         else:
-            signal, chance = np.square(measured.values[1:]).sum(), np.square(measured.value_noise[:, 1:]).sum()
-        factor = 2.0 if signal < 4 * chance else 0.5 if signal > 40 * chance else 1.0
-        self._moves += 1
-        self._boost = max(factor * entry.effort / self.oracle.least, 1.05 ** max(self._moves - 10, 0))
+            signal, chance = np.square(pooled.values[1:]).sum(), np.square(pooled.value_noise[:, 1:]).sum()
+        self._departure, self.u = Departure(centre, pooled, step), self.oracle.toward(centre, step.move)
+        self._moves += 1  # A slow rise in effort ends any cycle.
+        factor = 1.5 if signal < 4 * chance else 0.5 if signal > 40 * chance else 1.0
+        self._first_effort = max(factor * effort, 1.05 ** max(self._moves - 10, 0) * self.oracle.least)
+        unseen = pooled._replace(values=np.full_like(pooled.values, np.nan))
+        self._announce(Verdict.unsettled(self.u, unseen, step.multipliers))
+        return True
 
     def _watch_violation(self, measured: Measurement, step: Step) -> None:
         values, errors = measured.values[1:], np.linalg.norm(measured.value_noise[:, 1:], axis=0)

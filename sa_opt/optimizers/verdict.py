@@ -19,7 +19,7 @@ MARGIN = 2.0
 _SPREADS = 2.6
 """2 gives the 95% point of a χ² gap. The rest is for skew, and because the run chooses when to stop."""
 
-NEARBY = 0.07
+NEARBY = 0.05
 """A share of each parameter's range."""
 
 

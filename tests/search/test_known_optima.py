@@ -3,6 +3,7 @@
 import pytest
 
 import sa_opt
+from benchmarks import cases
 from tests.search import known
 from tests.support import assert_agrees
 
@@ -37,7 +38,14 @@ def test_every_pairing(estimator, optimizer):
 @pytest.mark.parametrize("optimizer", ["polyak", "robbins-monro"])
 @pytest.mark.parametrize("estimator", ["cv", "y-star", "residual", "finite-difference", "naive", "y"])
 def test_a_finite_chain_runs_through_every_estimator_and_optimizer(estimator, optimizer):
-    assert_solves(known.CONTINUOUS["finite chain"], estimator=estimator, optimizer=optimizer, tolerance=0.002)
+    # The reward's mean is near zero at the optimum, as `naive` and `y` would otherwise need billions of steps.
+    job = {
+        "model": sa_opt.FiniteChain(transitions=[["1 - up", "up"], [0.5, 0.5]], rewards={"f": [1, -1]}),
+        "parameters": {"up": sa_opt.Parameter(0.1, 0.9)},
+        "minimize": "3 + f + up + 10 * (up - 0.5)**2",
+    }
+    case = known.Known(job, lambda up: 3 + (0.5 - up) / (0.5 + up) + up + 10 * (up - 0.5) ** 2)
+    assert_solves(case, estimator=estimator, optimizer=optimizer)
 
 
 @pytest.mark.parametrize("estimator", ["cv", "y-star"])
@@ -46,6 +54,13 @@ def test_a_likelihood_ratio_tunes_a_threshold(estimator):
         "s": estimator,
         "S": estimator,
     }
+
+
+def test_a_noisy_search_out_of_steps_has_still_averaged(tmp_path):
+    case = cases.get("jackson_20")
+    result = sa_opt.minimize(sa_opt.load(case.write(tmp_path)), estimator="y-star", max_steps=20_000_000)
+    assert result.status == "budget"
+    assert case.gap(result.x) < 0.006
 
 
 def test_a_change_of_units_changes_nothing():

@@ -1,0 +1,66 @@
+"""The error of each estimator's gradient on a network, beside simultaneous perturbation at its best setting."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+import sa_opt
+from benchmarks import cases, ours
+from benchmarks.page import Table, figure
+from benchmarks.rivals.black_box import BlackBox
+
+STEPS = {"jackson_1": 10**6, "jackson_5": 10**6, "jackson_20": 4 * 10**6, "jackson_100": 2 * 10**7}
+ESTIMATORS = ("cv", "y-star", "finite-difference", "residual")
+LOAD = 0.7
+WIDTHS, LENGTHS = (0.003, 0.01, 0.03), (600, 2000, 6000)
+"""Of the perturbations: as shares of each rate, and in events for each station."""
+
+
+def _seeds(name: str, first: int = 0) -> range:
+    """Each gives one error for each station, so a large network needs few."""
+    return range(first, first + max(100 // len(cases.get(name).bounds), 1))
+
+
+def _perturbed(name: str, rates: np.ndarray, seed: int, width: float, length: int) -> np.ndarray:
+    """Spall's estimate for `jobs`, with the rates' known price left out of the differences."""
+    box, length = BlackBox(name, "events", seed), length * len(rates)
+    box.costs([rates], 300 * len(rates), 0)
+    samples = []
+    while box.steps + 2 * length <= STEPS[name]:
+        shift = width * rates * box.random.choice([-1.0, 1.0], len(rates))
+        up, down = box.costs([rates + shift, rates - shift], length, tenths=max(3000 * len(rates) // length, 1))
+        samples.append((up - down - 2 * cases.RATE_PRICE * shift.sum()) / (2 * shift))
+    return np.mean(samples, axis=0) + cases.RATE_PRICE
+
+
+def _errors(name: str) -> list[float]:
+    """Root-mean-square errors, as shares of the size of the gradient of `jobs`. Perturbation comes first."""
+    case = cases.get(name)
+    rates = np.array([low for low, _ in case.bounds.values()]) / 1.05 / LOAD
+    at = dict(zip(case.bounds, rates.tolist(), strict=True))
+    exact = np.array(list(case.gradient(at).values()))
+
+    def error(estimates: list) -> float:
+        return np.sqrt(np.square(estimates - exact).sum(axis=1).mean()) / np.linalg.norm(exact - cases.RATE_PRICE)
+
+    def perturbed(seeds: range, setting: tuple[float, int]) -> float:
+        return error([_perturbed(name, rates, seed, *setting) for seed in seeds])
+
+    def estimated(estimator: str) -> float:
+        options = {"estimator": estimator, "steps": STEPS[name], "n_jobs": 1}
+        found = [sa_opt.gradient(ours.problem(name), at, seed=seed, **options) for seed in _seeds(name)]
+        return error([list(map(float, each.gradient.values())) for each in found])
+
+    best = min(itertools.product(WIDTHS, LENGTHS), key=lambda setting: perturbed(_seeds(name, 1000)[:20], setting))
+    return [perturbed(_seeds(name), best), *map(estimated, ESTIMATORS)]
+
+
+def measure() -> Iterator[Table]:
+    rows = []
+    for name, steps in STEPS.items():
+        errors = _errors(name)
+        ratio = figure((errors[0] / errors[-1]) ** 2, "×")
+        rows.append([len(cases.get(name).bounds), f"{steps:,}", *map(figure, errors), ratio])
+    names = ["Perturbation", *(f"`{each}`" for each in ESTIMATORS)]
+    yield Table("gradients", ["Stations", "Steps", *names, "Squared error, perturbation ÷ `residual`"], rows)
