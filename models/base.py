@@ -181,8 +181,18 @@ class MarkovSimulator(Simulator):
         """An h for each reward that nearly solves Poisson's equation, given some states seen earlier."""
 
     @abstractmethod
-    def residual(self, setting: Any, guess: Any, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """f + Ah (states × rewards), and the mean of ∇f + (∇A)h over the states (rewards × parameters)."""
+    def residual(
+        self, setting: Any, guess: Any, states: np.ndarray, parts: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """f + Ah (states × rewards), and the sums of ∇f + (∇A)h (parts × rewards × parameters).
+
+        `parts` numbers the part that each state belongs to, and never falls.
+        """
+
+
+def visits(parts: np.ndarray, which: np.ndarray, size: int) -> np.ndarray:
+    """Parts × `size` distinct states: how often each part saw each."""
+    return np.bincount(parts * size + which, minlength=(parts[-1] + 1) * size).reshape(-1, size).astype(float)
 
 
 class Model(Spec):

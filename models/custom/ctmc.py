@@ -10,7 +10,7 @@ import numpy as np
 from sa_opt.errors import InputError, UnstableError, located, suggest
 from sa_opt.expressions import Expr, Number, Scope, Source, Writer, evaluate_all, partials
 from sa_opt.expressions.parser import quoted
-from sa_opt.models.base import BlindScoreError, Blocks, MarkovSimulator, Point, Snapshots
+from sa_opt.models.base import BlindScoreError, Blocks, MarkovSimulator, Point, Snapshots, visits
 from sa_opt.models.custom import lstd, reactions
 from sa_opt.models.custom.spec import CTMC
 from sa_opt.models.custom.variables import VariableSimulator, with_definitions, with_variables
@@ -165,14 +165,17 @@ class CTMCSimulator(VariableSimulator, MarkovSimulator):
         rewards = weights[1:].T @ np.nan_to_num(self._at(self.rewards, setting, seen), posinf=0, neginf=0)
         return Guess(lstd.fit(seen, shares, self._changes, rates, rewards), weights)
 
-    def residual(self, setting: Point, guess: Guess, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        seen, which, shares = lstd.distinct(states)
+    def residual(
+        self, setting: Point, guess: Guess, states: np.ndarray, parts: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        seen, which, _ = lstd.distinct(states)
+        counts = visits(parts, which, len(seen))
         table = self._at([*self._rates, *(node for *_, node in self._slopes), *self.rewards], setting, seen)
         rates, rate_slopes, rewards = np.split(table, [len(self._rates), len(self._rates) + len(self._slopes)])
         jumps = guess.fit.jumps(seen, self._changes)
-        slopes = np.zeros((guess.weights.shape[1], len(self.parameters)))
+        slopes = np.zeros((len(counts), guess.weights.shape[1], len(self.parameters)))
         for (event, parameter, _), slope in zip(self._slopes, rate_slopes, strict=True):
-            slopes[:, parameter] += jumps[event] @ (slope * shares)
+            slopes[:, :, parameter] += counts @ (jumps[event] * slope).T
         for counter, parameter, derivative in self.reward_slopes:
-            slopes[:, parameter] += guess.weights[counter] * (rewards[derivative - 1] @ shares)
+            slopes[:, :, parameter] += np.outer(counts @ rewards[derivative - 1], guess.weights[counter])
         return (guess.weights[1:].T @ rewards + np.einsum("es,eks->ks", rates, jumps)).T[which], slopes

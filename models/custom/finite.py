@@ -8,7 +8,7 @@ import numpy as np
 
 from sa_opt.errors import InputError, UnstableError, located
 from sa_opt.expressions import Expr, Number, Scope, Vector, check_name, stepwise_names
-from sa_opt.models.base import TIME, BlindScoreError, Blocks, MarkovSimulator, Point, Ratio, Role, Snapshots
+from sa_opt.models.base import TIME, BlindScoreError, Blocks, MarkovSimulator, Point, Ratio, Role, Snapshots, visits
 from sa_opt.models.custom.functions import MatrixFunction
 from sa_opt.models.custom.spec import FiniteChain
 from sa_opt.models.jit import kernel
@@ -188,10 +188,9 @@ class FiniteSimulator(MarkovSimulator):
         return rewards + setting.transitions @ h - h, slopes
 
     def residual(
-        self, setting: Matrices, guess: tuple[np.ndarray, np.ndarray], states: np.ndarray
+        self, setting: Matrices, guess: tuple[np.ndarray, np.ndarray], states: np.ndarray, parts: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        shares = np.bincount(states, minlength=self._size) / len(states)
-        return guess[0][states], np.tensordot(shares, guess[1], axes=1)
+        return guess[0][states], np.tensordot(visits(parts, states, self._size), guess[1], axes=1)
 
 
 def _are_chances(rows: np.ndarray) -> np.ndarray:

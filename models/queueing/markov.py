@@ -65,6 +65,7 @@ class CountSimulator(MarkovSimulator):
         self.cost = 12 + 1.5 * math.log2(len(layout.sites))
         self.residual_cost = self.cost + 12
         self._closed = np.array([lane.closed for lane in layout.lanes])
+        self._route_starts = np.searchsorted(flows.sources, np.arange(len(layout.sites) + 1))
         self._laws = {key: np.array([getattr(lane, key) for lane in layout.lanes]) for key in (*_CLOCKS, "route")}
 
     @property
@@ -171,8 +172,7 @@ class CountSimulator(MarkovSimulator):
 
     def guess(self, setting: Setting, weights: np.ndarray, states: np.ndarray) -> Guesses:
         nodes, flows = self._nodes(setting, True)[:-2], self._flows
-        starts = np.searchsorted(flows.sources, np.arange(len(nodes) + 1))
-        routes = poisson.Routes(starts, flows.targets, setting.values[flows.chance_slots])
+        routes = poisson.Routes(self._route_starts, flows.targets, setting.values[flows.chance_slots])
         if flows.lossless:
             completions = flows.rates(setting)
         else:
@@ -182,18 +182,24 @@ class CountSimulator(MarkovSimulator):
         tables = [np.ascontiguousarray(column[1:]).reshape(len(nodes), BY_COUNTS) for column in weights.T]
         return Guesses(nodes, routes, [poisson.solve(nodes, routes, laws, table) for table in tables])
 
-    def residual(self, setting: Setting, guess: Guesses, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        nodes, routes, each = guess
-        links = np.diff(routes.starts)
-        routed = self._columns["route"]
+    @cached_property
+    def _slope_columns(self) -> np.ndarray:
+        """The argument that each of `poisson.Slopes` belongs to."""
+        starts, routed = self._route_starts, self._columns["route"]
+        links = np.diff(starts)
         leaving = np.where(routed == NONE, NONE, routed + links)
-        onward = np.repeat(routed - routes.starts[:-1], links) + np.arange(links.sum())
-        columns = np.column_stack([*(self._columns[key] for key in _CLOCKS), leaving]).ravel()
-        columns = np.concatenate([columns, np.where(np.repeat(routed, links) == NONE, NONE, onward)])
-        rewards = np.empty((len(states), len(each)))
+        onward = np.repeat(routed - starts[:-1], links) + np.arange(links.sum())
+        stations = np.column_stack([*(self._columns[key] for key in _CLOCKS), leaving]).ravel()
+        return np.concatenate([stations, np.where(np.repeat(routed, links) == NONE, NONE, onward)])
+
+    def residual(
+        self, setting: Setting, guess: Guesses, states: np.ndarray, parts: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        nodes, routes, each = guess
+        rewards, count = np.empty((len(states), len(each))), parts[-1] + 1
         arguments = len(self._layout.inputs.scoring.args)
-        by_argument = np.zeros((len(each), arguments + 1))  # The last column takes what is not wanted.
+        by_argument = np.zeros((count, len(each), arguments + 1))  # The last column takes what is not wanted.
         for number, h in enumerate(each):
-            rewards[:, number], slopes = poisson.residual(nodes, routes, h, states)
-            by_argument[number, columns] = np.concatenate([slopes.stations.ravel(), slopes.links])
-        return rewards, setting.chain_rule(by_argument[:, :-1]) / len(states)
+            rewards[:, number], slopes = poisson.residual(nodes, routes, h, states, parts)
+            by_argument[:, number, self._slope_columns] = np.hstack([slopes.stations.reshape(count, -1), slopes.links])
+        return rewards, setting.chain_rule(by_argument.reshape(-1, arguments + 1)[:, :-1]).reshape(count, len(each), -1)

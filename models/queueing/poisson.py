@@ -179,7 +179,7 @@ def _pair(routes: Routes, laws: Marginals, pairs: np.ndarray, i: int, j: int) ->
 
 
 class Slopes(NamedTuple):
-    """Sums over states of the derivatives of f + Ah: in the three rates, in the chance of leaving, and by link."""
+    """Each part's sums of the derivatives of f + Ah: in the three rates, in the chance of leaving, and by link."""
 
     stations: np.ndarray
     links: np.ndarray
@@ -188,10 +188,13 @@ class Slopes(NamedTuple):
 ARRIVAL, SERVICE, ABANDON, LEAVING = range(4)
 
 
-def residual(nodes: np.ndarray, routes: Routes, h: Guess, states: np.ndarray) -> tuple[np.ndarray, Slopes]:
+def residual(
+    nodes: np.ndarray, routes: Routes, h: Guess, states: np.ndarray, parts: np.ndarray
+) -> tuple[np.ndarray, Slopes]:
     pull = (states - h.means) @ h.pairs if h.pairs.size else np.zeros((len(states), 0))
-    rewards, slopes = np.zeros(len(states)), Slopes(np.zeros((len(nodes), 4)), np.zeros(len(routes.targets)))
-    _apply_generator(nodes, routes, h, states, pull, np.zeros((2, len(nodes))), rewards, slopes)
+    rewards, count = np.zeros(len(states)), parts[-1] + 1
+    slopes = Slopes(np.zeros((count, len(nodes), 4)), np.zeros((count, len(routes.targets))))
+    _apply_generator(nodes, routes, h, states, parts, pull, np.zeros((2, len(nodes))), rewards, slopes)
     return rewards, slopes
 
 
@@ -201,6 +204,7 @@ def _apply_generator(
     routes: Routes,
     h: Guess,
     states: np.ndarray,
+    parts: np.ndarray,
     pull: np.ndarray,
     moves: np.ndarray,
     rewards: np.ndarray,
@@ -208,7 +212,7 @@ def _apply_generator(
 ) -> None:
     enter, leave = moves[0], moves[1]
     for row in range(len(states)):
-        x, total = states[row], 0.0
+        x, total, by_station, by_link = states[row], 0.0, slopes.stations[parts[row]], slopes.links[parts[row]]
         for i in range(len(nodes)):
             at = min(h.starts[i] + int(x[i]), h.starts[i + 1] - 1)
             drawn = pull[row, i] if pull.shape[1] else 0.0
@@ -225,12 +229,12 @@ def _apply_generator(
                 gain = w[c.ARRIVED] if j == i else leave[i] + enter[j]
                 gain -= h.pairs[i, j] if pull.shape[1] and x[j] < nodes[j].capacity else 0.0
                 per_service += routes.chances[link] * (gain - leaving)
-                slopes.links[link] += rate * gain
+                by_link[link] += rate * gain
             per_abandon = w[c.ABANDONED] + leave[i]
             total += w[c.QUEUE_AREA] * queue + w[c.BUSY_AREA] * busy + w[c.SERVER_TIME] * node.servers
             total += node.arrival_rate * enter[i] + rate * per_service + node.abandon_rate * queue * per_abandon
-            slopes.stations[i, ARRIVAL] += enter[i]
-            slopes.stations[i, SERVICE] += busy * per_service
-            slopes.stations[i, ABANDON] += queue * per_abandon
-            slopes.stations[i, LEAVING] += rate * leaving
+            by_station[i, ARRIVAL] += enter[i]
+            by_station[i, SERVICE] += busy * per_service
+            by_station[i, ABANDON] += queue * per_abandon
+            by_station[i, LEAVING] += rate * leaving
         rewards[row] = total

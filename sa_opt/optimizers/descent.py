@@ -4,7 +4,7 @@
 
 H is the learnt curvature, Π the projection in its metric, and the gain a follows from the share of the effort that
 went into g. Whenever a clear signal takes the iterate out of the region in which H was measured, the gain returns
-to 1 and H is measured anew. So the search travels by Newton steps within a trust region, and averages once it has arrived.
+to 1 and H is measured anew. So the search travels by Newton steps, and averages once it has arrived.
 """
 
 import math

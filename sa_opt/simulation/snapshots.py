@@ -57,7 +57,8 @@ class Residual(Scored):
     def _slowness(self, setting: Any, steps_apart: float) -> float:
         """A slow part with the share ε of the variance leaves a bias of √ε, so this is the root of a ratio of times."""
         weights = self.chains.matrix[:, 1:] @ np.eye(self.chains.matrix.shape[1] - 1)[:, :_WATCHED]
-        rewards, _ = self._markov.residual(setting, self._markov.guess(setting, weights, self._seen), self._seen)
+        guess = self._markov.guess(setting, weights, self._seen)
+        rewards, _ = self._markov.residual(setting, guess, self._seen, np.zeros(len(self._seen), int))
         own = relaxation_of(np.column_stack([np.ones(len(rewards)), rewards])) * steps_apart
         return min(max(math.sqrt(own / self.chains.relaxation), _LEAST_SHARE), 1.0)
 
@@ -92,9 +93,8 @@ def _residual(
 ) -> tuple[Stretch, Any]:
     per_block, duration = max(round(length / spacing), 1), length * step_time
     seen, state = simulator.snapshots(setting, state, seed, blocks, per_block, duration / per_block)
-    each, direct = zip(
-        *(simulator.residual(setting, guess, part) for part in np.array_split(seen.states, parts)), strict=True
-    )
-    rewards = split_mean(np.concatenate(each), blocks) * duration
+    labels = np.arange(len(seen.states)) * parts // len(seen.states)
+    each, sums = simulator.residual(setting, guess, seen.states, labels)
+    rewards, direct = split_mean(each, blocks) * duration, sums / np.bincount(labels)[:, None, None]
     totals = np.column_stack([np.full(blocks, duration), rewards])
-    return Stretch(totals, rewards, seen.scores[:, columns], np.array(direct)[:, :, columns], seen.steps), state
+    return Stretch(totals, rewards, seen.scores[:, columns], direct[:, :, columns], seen.steps), state
