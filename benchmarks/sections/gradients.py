@@ -13,7 +13,7 @@ from benchmarks.rivals.black_box import BlackBox
 STEPS = {"jackson_1": 10**6, "jackson_5": 10**6, "jackson_20": 4 * 10**6, "jackson_100": 2 * 10**7}
 ESTIMATORS = ("cv", "y-star", "finite-difference", "residual")
 LOAD = 0.7
-WIDTHS, LENGTHS = (0.003, 0.01, 0.03), (600, 2000, 6000)
+WIDTHS, LENGTHS = (0.01, 0.03, 0.06), (500, 1500, 4000)
 """Of the perturbations: as shares of each rate, and in events for each station."""
 
 
@@ -23,15 +23,16 @@ def _seeds(name: str, first: int = 0) -> range:
 
 
 def _perturbed(name: str, rates: np.ndarray, seed: int, width: float, length: int) -> np.ndarray:
-    """Spall's estimate for `jobs`, with the rates' known price left out of the differences."""
+    """Least squares over the pairs, which has far less error than Spall's mean of ratios."""
     box, length = BlackBox(name, "events", seed), length * len(rates)
     box.costs([rates], 300 * len(rates), 0)
-    samples = []
+    shifts, rises = [], []
     while box.steps + 2 * length <= STEPS[name]:
         shift = width * rates * box.random.choice([-1.0, 1.0], len(rates))
-        up, down = box.costs([rates + shift, rates - shift], length, tenths=max(3000 * len(rates) // length, 1))
-        samples.append((up - down - 2 * cases.RATE_PRICE * shift.sum()) / (2 * shift))
-    return np.mean(samples, axis=0) + cases.RATE_PRICE
+        up, down = box.costs([rates + shift, rates - shift], length, tenths=max(2000 * len(rates) // length, 1))
+        shifts.append(2 * shift)
+        rises.append(up - down - 2 * cases.RATE_PRICE * shift.sum())
+    return np.linalg.lstsq(shifts, rises, rcond=None)[0] + cases.RATE_PRICE
 
 
 def _errors(name: str) -> list[float]:

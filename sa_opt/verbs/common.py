@@ -42,6 +42,13 @@ def shortness(chains: Chains, steps: float, least: float = 0.0) -> list[str]:
     return [f"The run is short for how slowly this system settles, so the values and intervals may be off. {advice}"]
 
 
+def horizon_bias(chains: Chains, horizon: int) -> tuple[float, list[str]]:
+    """The share by which simulated slopes may fall short at a horizon that the user fixed, and any warning."""
+    share = min(1.5 * chains.relaxation / horizon, 0.9)
+    warning = f"A horizon of {horizon:,} may leave a bias of {share:.0%} in the slopes. Leave it out to have it chosen."
+    return share, [warning] * (share > 0.05)
+
+
 def reported(problem: Problem, point: Point) -> dict[str, int | float]:
     return {name: round(point[name]) if name in problem.integers else float(point[name]) for name in problem.parameters}
 

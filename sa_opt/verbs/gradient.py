@@ -13,7 +13,7 @@ from sa_opt.results import Estimate, Gradient
 from sa_opt.simulation.choice import EstimatorLike, resolve
 from sa_opt.simulation.sampler import Sampler, summary
 from sa_opt.simulation.scored import Scored
-from sa_opt.verbs.common import laboratory, reported, settings, shortness, usual_steps
+from sa_opt.verbs.common import horizon_bias, laboratory, reported, settings, shortness, usual_steps
 from sa_opt.verbs.survey import estimates
 
 
@@ -53,7 +53,8 @@ def gradient(
         warnings = [*problem.warnings, *shortness(sampler.lead, length, least), *_jumps(problem)]
         scored = next((method for method in sampler.methods if isinstance(method, Scored)), None)
         if horizon and scored:
-            slopes = _allow_for_bias(slopes, measured, sampler, point, horizon, warnings)
+            share, doubts = horizon_bias(sampler.lead, horizon)
+            slopes, warnings = _widened(slopes, measured, sampler, point, share), warnings + doubts
         return Gradient(
             x=reported(problem, point),
             gradient=dict(zip(problem.parameters, slopes, strict=True)),
@@ -118,14 +119,10 @@ def _jumps(problem: Problem) -> list[str]:
     ]
 
 
-def _allow_for_bias(
-    slopes: list[Estimate], measured: Measurement, sampler: Sampler, point: Point, horizon: int, warnings: list[str]
+def _widened(
+    slopes: list[Estimate], measured: Measurement, sampler: Sampler, point: Point, share: float
 ) -> list[Estimate]:
-    """At a fixed horizon, the simulated part of the slope falls short by about relaxation time / horizon."""
-    goals, share = sampler.problem.goals, min(1.5 * sampler.lead.relaxation / horizon, 0.9)
-    if share > 0.05:
-        advice = "The intervals are widened for that. Leave the horizon out to have it chosen."
-        warnings.append(f"A horizon of {horizon:,} may leave a bias of {share:.0%} in the slopes. {advice}")
-    simulated = np.abs(measured.slopes[0] - goals.slopes(sampler.lead.rates, point)[1][0])
+    """Allow for the simulated part of each slope being short by `share`."""
+    simulated = np.abs(measured.slopes[0] - sampler.problem.goals.slopes(sampler.lead.rates, point)[1][0])
     allowances = (simulated * share / (1 - share)).tolist()
     return [Estimate(e.value, e.low - extra, e.high + extra) for e, extra in zip(slopes, allowances, strict=True)]

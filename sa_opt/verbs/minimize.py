@@ -13,7 +13,7 @@ from sa_opt.search.search import Search
 from sa_opt.simulation.choice import EstimatorLike, resolve
 from sa_opt.simulation.sampler import summary
 from sa_opt.verbs import check
-from sa_opt.verbs.common import laboratory, reported, settings
+from sa_opt.verbs.common import horizon_bias, laboratory, reported, settings
 from sa_opt.verbs.run import Run
 
 OPTIMIZERS: dict[str, type[Optimizer]] = {kind.name: kind for kind in (Polyak, RobbinsMonro)}
@@ -53,6 +53,7 @@ def minimize(
         run.finish()
         best, x = search.best, reported(problem, search.best.point)
         estimators = search.sampler.estimators | dict.fromkeys(search.region.discrete, _COMPARISON)
+        doubts = horizon_bias(search.sampler.lead, horizon)[1] if horizon and search.sampler.choices.rivals else []
         return Result(
             x=x,
             status=run.status,
@@ -68,7 +69,7 @@ def minimize(
             baseline=run.baseline,
             history=run.history,
             steps=lab.steps,
-            warnings=[*problem.warnings, *search.warnings, *run.warnings],
+            warnings=[*problem.warnings, *search.warnings, *run.warnings, *doubts],
             settings=settings(problem, **options, tolerance=tolerance, max_steps=max_steps, horizon=horizon),
         )
 

@@ -76,6 +76,12 @@ def test_an_optimum_on_a_bound_is_named():
     assert any("On a bound: mu" in warning for warning in result.warnings)
 
 
+def test_a_fixed_horizon_is_used_and_a_short_one_is_warned_of():
+    short, long = (solve(known.MM1.job, {}, estimator="y-star", horizon=n, tolerance=0.002) for n in (64, 2048))
+    assert short.x["mu"] < 1.45 and "may leave a bias" in short.warnings[0]
+    assert known.MM1.gap(long.x) < 0.002 and not long.warnings
+
+
 def test_the_history_counts_steps_and_ends_at_the_answer():
     result = solve(known.MM1.job, {})
     steps = [iteration.steps for iteration in result.history]
