@@ -99,8 +99,6 @@ class Descent:
                 pool.entries[-1] = pool.entries[-1]._replace(iterate=self.u)
             answer = self.rule.answer(*pool.iterates())
             verdict = self._judge(centre, pooled, answer)
-            if np.abs(step.move).max() > 0.9 * self._radius:
-                self._radius = min(1.5 * self._radius, trust.LONGEST_RADIUS)
             if self._is_done(pool, centre, verdict):
                 return True
             if oracle.review(centre, pool.spent, prober.widths, verdict.multipliers):
@@ -109,7 +107,9 @@ class Descent:
             effort = max(effort, _GROWTH * pool.spent)
             if np.any((prober.widths < 0.6 * widths) & oracle.smoothed):  # The pool is of a smoother objective.
                 pool, widths = Pool(), prober.widths
+            last = Departure(origin, measured, step)
             measured, effort = self._measure(self.u, effort)
+            self._radius = trust.next_radius(self._radius, last, self.u, measured, oracle.equations)
 
     def _judge(self, centre: np.ndarray, pooled: Measurement, answer: np.ndarray) -> Verdict:
         """Where the objective is flat, ruling out a gain anywhere in the box can take for ever. So once the oracle's

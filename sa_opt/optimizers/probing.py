@@ -17,7 +17,7 @@ class Prober:
     """`anchor` is where the curvature was last measured, and `spent` the effort that took.
 
     `widths` are the steps for slopes that are measured by moving a parameter. Each is the distance over which the
-    objective rises by a third of the tolerance. So the smoothing costs less than the tolerance, even at a kink.
+    objective rises by a quarter of the tolerance. So the smoothing costs less than the tolerance, even at a kink.
     """
 
     def __init__(self, oracle: Oracle, anchor: np.ndarray, tolerance: float) -> None:
@@ -62,7 +62,7 @@ class Prober:
         allowed = self._tolerance * measured.scale
         curvature.learn(moves, changes, noise, binding, 4 * allowed, moved)
         self.anchor, self.spent = u, len(points) * each
-        fitting = np.sqrt(0.6 * allowed / math.sqrt(len(u)) / np.diag(curvature.soft))
+        fitting = np.sqrt(0.5 * allowed / math.sqrt(len(u)) / np.diag(curvature.soft))
         self.widths = np.minimum(fitting, np.minimum(2 * self.widths, _WIDEST))
 
     def _place(self, u: np.ndarray, signs: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ _PER_STANDARD_ERROR = 0.03
 
 
 class Departure(NamedTuple):
-    """Where the last long step began."""
+    """Where a step began."""
 
     point: np.ndarray
     measurement: Measurement
@@ -38,10 +38,11 @@ def next_radius(
     if not step.feasible:
         weights = np.append(0, np.where(equations, np.sign(was), was > 0))
     first_slope, last_slope = weights @ before.slopes @ move, weights @ measured.slopes @ move
-    error = np.linalg.norm(weights @ measured.slope_noise @ move)
-    overshot = last_slope - 2 * error > 0.6 * abs(first_slope) and not step.multipliers.any()
+    first_error, error = (np.linalg.norm(weights @ each.slope_noise @ move) for each in (before, measured))
+    overshot = last_slope - 2 * error > 0.6 * max(abs(first_slope), 3 * first_error) and not step.multipliers.any()
     length = float(np.abs(move).max())
-    if overshot or np.any((was * now < 0) & (np.abs(now) > np.abs(was))):
+    beyond = np.abs(now) - 2 * np.linalg.norm(measured.value_noise[:, 1:], axis=0)
+    if overshot or np.any((was * now < 0) & (beyond > np.abs(was))):
         return max(length / 2, 1e-12)
     fell_short = step.multipliers.any() or last_slope < 0.2 * first_slope
-    return min(2 * radius, LONGEST_RADIUS) if length > 0.9 * radius and fell_short else radius
+    return min((2 if fell_short else 1.1) * radius, LONGEST_RADIUS) if length > 0.9 * radius else radius

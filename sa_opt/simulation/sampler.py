@@ -26,6 +26,9 @@ from sa_opt.simulation.placement import stable_setting
 EXACT = "exact"
 """How the slope is found for a parameter that does not reach the model."""
 
+_CLEAR_WIN = 2.5
+"""By what factor a rival must win. A short trial's variance is itself very uncertain."""
+
 
 def summary(estimators: Mapping[str, str], named: Estimator | None) -> str:
     """One name for what was used: the estimator that was asked for, or else those that were picked."""
@@ -148,7 +151,8 @@ class Sampler:
 
     def wants_contest(self, steps: float) -> bool:
         """Whether a run of `steps` is long enough to pay for trying the rivals."""
-        return len(self.choices.rivals) > 1 and not self._contested and steps * self.methods[0].cost > 1e7
+        long = steps * self.methods[0].cost > 1e7 and steps > 2500 * self.lead.relaxation
+        return long and len(self.choices.rivals) > 1 and not self._contested
 
     def contest(self, point: Point, steps: float, widths: Mapping[str, float], multipliers: np.ndarray) -> bool:
         """Try each rival for about `steps`, and take the least variance × cost. True if that is a change."""
@@ -167,7 +171,7 @@ class Sampler:
                 totals = np.tile(np.append(1, current.chains.rates), (16, 1))
             noise = np.einsum("bjp,j->bp", self.combine(point, [(rival, reading)], totals).slope_noise, multipliers)
             variances = np.square(noise).sum(axis=0)[[self.names.index(name) for name in rival.names]]
-            scores[rival] = np.log(variances * rival.cost + 1e-300).mean() - math.log(1.5) * (rival is current)
+            scores[rival] = np.log(variances * rival.cost + 1e-300).mean() - math.log(_CLEAR_WIN) * (rival is current)
         self._contested = not skipped
         self.use(min(scores, key=scores.__getitem__))
         return self.methods[0] is not current
