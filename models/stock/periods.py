@@ -1,5 +1,7 @@
 """The inventory kernels. Orders on their way sit in a ring, indexed by the period in which they arrive."""
 
+from typing import Any
+
 import numpy as np
 
 from sa_opt.models.base import TIME
@@ -38,9 +40,32 @@ def simulate_stock(
     stocks: np.ndarray, ring: np.ndarray, laws: Laws, seed: int, length: int, counters: np.ndarray, scores: np.ndarray
 ) -> int:
     """Fill a row of `counters` for each block of periods. Returns 0, or a lead time too long for the ring."""
-    stock, wrap = stocks[0], len(ring) - 1
+    stock = stocks[0]
+    if stock.lost_sales or stock.quantity or stock.max_order < np.inf or stock.lead_law != NONE:
+        return _periods(stock, ring, laws, seed, length, counters, scores, False)
+    return _periods(stock, ring, laws, seed, length, counters, scores, True)
+
+
+@inlined
+def _periods(
+    stock: Any,
+    ring: np.ndarray,
+    laws: Laws,
+    seed: int,
+    length: int,
+    counters: np.ndarray,
+    scores: np.ndarray,
+    plain: bool,
+) -> int:
+    """`plain` is constant in each copy. Where it is set, a period waits less on the last, and takes half the time."""
+    wrap = len(ring) - 1
     net, position, period, lead_time = stock.net, stock.position, stock.period, stock.lead_time
-    level, quantity, max_order, lost_sales = stock.level, stock.quantity, stock.max_order, stock.lost_sales
+    level, quantity, max_order, lost_sales = (
+        stock.level,
+        stock.quantity,
+        stock.max_order,
+        stock.lost_sales and not plain,
+    )
     trigger = stock.reorder_point + _slack(stock.reorder_point)
     if not quantity:
         trigger = min(trigger, np.nextafter(level - _slack(level), -np.inf))
@@ -51,12 +76,14 @@ def simulate_stock(
         for _ in range(length):
             stream += bits.STRIDE
             ticket = bits.mix(stream)
-            if quantity:
+            if plain:
+                order = level - position
+            elif quantity:
                 order = (np.floor((trigger - position) / quantity) + 1) * quantity
             else:
                 order = min(level - position, max_order)
             order *= position <= trigger
-            if stock.lead_law != NONE and order > 0:
+            if not plain and stock.lead_law != NONE and order > 0:
                 lead_time = int(min(draw(laws, stock.lead_law, bits.sibling(ticket), block_scores), 1e15) + 0.5)
                 if lead_time > wrap:
                     return lead_time

@@ -80,7 +80,7 @@ search = _all_of(
         "--tolerance",
         type=float,
         metavar="SHARE",
-        help="How near the best objective to get.  [default: 0.0005, or 0.002 with a constraint on a metric]",
+        help="How near the best objective to get.  [default: 0.0005 to 0.002, by the kind of job]",
     ),
     click.option("--max-steps", type=Count(), help="Most events or periods to simulate.  [default: a minute's worth]"),
 )

@@ -18,8 +18,8 @@ from sa_opt.verbs.run import Run
 
 OPTIMIZERS: dict[str, type[Optimizer]] = {kind.name: kind for kind in (Polyak, RobbinsMonro)}
 
-TOLERANCE, TOLERANCE_UNDER_PROMISES = 0.0005, 0.002
-"""A constraint on a metric needs a safety margin, whose cost falls only as 1/√steps. So the default is wider there."""
+TOLERANCE, TOLERANCE_ON_A_GRID, TOLERANCE_UNDER_PROMISES = 0.0005, 0.001, 0.002
+"""A gradient's gap falls as 1/steps. That of a near tie on a grid, or of a safety margin, falls only as 1/√steps."""
 
 _COMPARISON = "paired-comparison"
 
@@ -47,8 +47,9 @@ def minimize(
         horizon = None if horizon is None else arguments.whole("horizon", horizon, 1)
         tolerance = None if tolerance is None else arguments.tolerance(tolerance)
         options = {"seed": seed, "estimator": getattr(chosen, "name", "auto"), "optimizer": rule.name}
-        default = TOLERANCE_UNDER_PROMISES if problem.goals.simulated else TOLERANCE
         search = Search(lab, problem, chosen, rule, horizon)
+        default = TOLERANCE_ON_A_GRID if search.region.discrete else TOLERANCE
+        default = TOLERANCE_UNDER_PROMISES if problem.goals.simulated else default
         run = Run(lab, search, tolerance or default, progress)
         run.finish()
         best, x = search.best, reported(problem, search.best.point)
