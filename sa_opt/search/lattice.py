@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -14,7 +15,10 @@ _MOST_PAIRED = 12
 """With more discrete parameters than this, two move together only where a constraint ties them."""
 _LINE = 40
 """Points tried on each side in a scan along one parameter."""
-_MOST_DIPS = 3
+_MOST_DIPS, _MOST_ENDS = 3, 4
+
+Line = list[tuple[int, float, Point]]
+"""The rank, the cost and the point, in order along it."""
 
 
 @functools.cache
@@ -89,17 +93,37 @@ class Lattice:
         return race.challenger(point, further, tolerance, steps=0) or point
 
     def dips(self, race: Race, point: Point) -> list[Point]:
-        """The best few other local minima along each parameter's line through `point`, and along the diagonal."""
-        found: list[tuple[float, Point]] = []
+        """The best few other local minima along each parameter's line through `point`, and along the diagonal.
+
+        Where a parameter has no effect for a while, the lines through the ends of that plateau are scanned too.
+        """
         size = len(self._spans)
-        for direction in [*np.eye(size), *([np.ones(size)] if 1 < size <= 3 else [])]:
-            longest = max((self._spans * direction).max(), 1)
-            offsets = np.unique(np.rint(np.geomspace(1, longest, _LINE // max(size - 1, 1) + 2)))
-            below, above = (self._reached(point, np.outer(sign * offsets, direction)) for sign in (-1, 1))
-            runners, standing = race.standing([*below[::-1], point, *above], 0)
-            if len(runners) > 1:
-                ranks = np.concatenate([[np.inf], race.ranks(standing), [np.inf]])
-                lowest = np.flatnonzero((ranks[1:-1] < ranks[:-2]) & (ranks[1:-1] < ranks[2:]))
-                found += [(standing.values[at, 0], runners[at].point) for at in lowest]
+        directions = [*np.eye(size), *([np.ones(size)] if 1 < size <= 3 else [])]
+        found: list[tuple[float, Point]] = []
+        ends: list[tuple[int, Point]] = []
+        own = race.cost_of(point, level=0)[0]
+        for number, direction in enumerate(directions):
+            line = self._line(race, point, direction)
+            found += _minima(line)
+            level = [other for _, cost, other in line if math.isclose(cost, own, rel_tol=1e-12)]
+            ends += [(number, end) for end in level[:1] + level[-1:] if end != point]
+        for number, end in ends[:_MOST_ENDS]:
+            for direction in directions[:number] + directions[number + 1 : size]:
+                found += _minima(self._line(race, end, direction))
+        found = [pair for pair in found if not math.isclose(pair[0], own, rel_tol=1e-12)]
         far = [pair for pair in found if np.abs(self._at(pair[1]) - self._at(point)).max() > 2.5]
         return [other for _, other in sorted(far, key=lambda pair: pair[0])[:_MOST_DIPS]]
+
+    def _line(self, race: Race, point: Point, direction: np.ndarray) -> Line:
+        longest = max((self._spans * direction).max(), 1)
+        offsets = np.unique(np.rint(np.geomspace(1, longest, _LINE // max(len(direction) - 1, 1) + 2)))
+        below, above = (self._reached(point, np.outer(sign * offsets, direction)) for sign in (-1, 1))
+        runners, standing = race.standing([*below[::-1], point, *above], 0)
+        if len(runners) < 2:
+            return []
+        return list(zip(race.ranks(standing), standing.values[:, 0], (runner.point for runner in runners), strict=True))
+
+
+def _minima(line: Line) -> list[tuple[float, Point]]:
+    ranks = [math.inf, *(rank for rank, _, _ in line), math.inf]
+    return [(cost, point) for at, (rank, cost, point) in enumerate(line) if rank < min(ranks[at], ranks[at + 2])]

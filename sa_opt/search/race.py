@@ -140,9 +140,12 @@ class Race:
         standing = Standing(values[defined], noise[:, defined], errors[defined], rates[0, defined])
         return list(itertools.compress(sound, defined)), standing
 
-    def cost_of(self, point: Point) -> tuple[float, float]:
-        """The objective and its standard error, from what has been run."""
-        runners, standing = self.standing([point], max(len(self.runner(point).totals) - 1, 0))
+    def _reached(self, point: Point) -> int:
+        return max(len(self.runner(point).totals) - 1, 0)
+
+    def cost_of(self, point: Point, level: int | None = None) -> tuple[float, float]:
+        """The objective and its standard error at `level`; by default, from all that has been run."""
+        runners, standing = self.standing([point], self._reached(point) if level is None else level)
         return (float(standing.values[0, 0]), float(standing.errors[0, 0])) if runners else (math.nan, math.nan)
 
     def _excess(self, standing: Standing) -> np.ndarray:
@@ -241,7 +244,7 @@ class Race:
         return best if cost < self.cost_of(point)[0] else None
 
     def is_feasible(self, point: Point, tolerance: float) -> bool:
-        for level in itertools.count(max(len(self.runner(point).totals) - 1, 0)):
+        for level in itertools.count(self._reached(point)):
             alive, standing = self.standing([point], level)
             if not alive:
                 break

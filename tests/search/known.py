@@ -368,6 +368,21 @@ WHOLE = {
         ),
         optimum=stock.s_S_optimum(stock.poisson_pmf(62), 1, 9, 64)[2],
     ),
+    "(s, S) beyond a plateau": Known(
+        {
+            "model": Inventory(demand="discrete([0, 5], [0.9, 0.1])", reorder_point="s", order_up_to="S"),
+            "parameters": {
+                "s": Parameter(-5, 40, integer=True, start=13),
+                "S": Parameter(0, 80, integer=True, start=0),
+            },
+            "minimize": "on_hand + 9 * backorders + 20 * orders",
+        },
+        lambda s, S: (
+            (m := stock.s_S(min(s, S - 1), S, np.array([0.9, 0, 0, 0, 0, 0.1])))["on_hand"]
+            + 9 * m["backorders"]
+            + 20 * m["orders"]
+        ),
+    ),
     "echelon levels": Known(
         {
             "model": SupplyChain(
