@@ -1,4 +1,4 @@
-from sa_opt.cli import main
+from sa_opt.cli import launch
 
 if __name__ == "__main__":
-    main()
+    launch()
