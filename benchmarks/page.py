@@ -39,8 +39,9 @@ def show(exhibit: Exhibit, write: bool) -> None:
         return
     print(f"{exhibit.name}\n\n{exhibit}", flush=True)
     if write:
-        place = re.compile(rf"(?<=<!-- {exhibit.name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-        text, count = place.subn(lambda _: f"\n{exhibit}\n", PAGE.read_text(encoding="utf-8"))
+        opening, closing = f"<!-- {exhibit.name} -->", "<!-- end -->"
+        place, filled = re.compile(f"{opening}.*?{closing}", re.DOTALL), f"{opening}\n\n{exhibit}\n{closing}"
+        text, count = place.subn(lambda _: filled, PAGE.read_text(encoding="utf-8"))
         if count != 1:
             raise SystemExit(f"{PAGE.name} must have one place for the table '{exhibit.name}'")
         PAGE.write_text(text, encoding="utf-8")

@@ -12,7 +12,7 @@ SETTINGS: dict[str, dict[str, dict[str, Any]]] = {
         "jackson_1": {"a": 0.3, "length": 3000, "c": 0.01, "warm_up": 3, "averaged": 0.25, "engine": "events"},
         "jackson_5": {"a": 0.1, "length": 3000, "c": 0.03, "warm_up": 1, "averaged": 0.5, "engine": "events"},
         "jackson_20": {"a": 0.03, "length": 300, "c": 0.03, "warm_up": 1, "averaged": 0.25, "engine": "events"},
-        "jackson_100": {"a": 0.03, "length": 3000, "c": 0.01, "warm_up": 1, "averaged": 0, "engine": "events"},
+        "jackson_100": {"a": 0.01, "length": 100, "c": 0.06, "warm_up": 1, "averaged": 0.25, "engine": "events"},
     },
     "CMA-ES": {
         "jackson_1": {

@@ -16,12 +16,12 @@ from benchmarks.rivals.settings import BUDGETS
 from benchmarks.tuning import Grid, best_settings
 
 SEEDS = (1000, 1001)
-SHARED: Grid = {"warm_up": [1, 3, 5], "averaged": [0, 0.25, 0.5], "engine": list(ENGINES)}
+SHARED: Grid = {"warm_up": [0, 1, 3], "averaged": [0, 0.25, 0.5], "engine": list(ENGINES)}
 GRIDS: dict[str, Grid] = {
     "SPSA": {
-        "a": [0.01, 0.03, 0.1, 0.3, 1.0],
-        "length": [100, 300, 1000, 3000, 10_000, 30_000, 100_000],
-        "c": [0.003, 0.01, 0.03],
+        "length": [10, 30, 100, 300, 1000, 3000, 10_000],
+        "a": [0.003, 0.01, 0.03, 0.1, 0.3],
+        "c": [0.01, 0.03, 0.06],
         **SHARED,
     },
     "CMA-ES": {

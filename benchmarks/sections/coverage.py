@@ -14,7 +14,6 @@ SEEDS = range(200)
 RUNS = (
     ("mm1_speed", "residual"),
     ("mm1_speed", "y-star"),
-    ("mm1_speed", "cv"),
     ("mg1_speed", "y-star"),
     ("pricing", "auto"),
     ("base_stock", "auto"),

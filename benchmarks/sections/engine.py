@@ -12,7 +12,7 @@ from benchmarks.peers import speed
 STATIONS = (1, 5, 20, 100, 1000)
 
 
-def _rate(name: str, estimator: str, steps: int = 30_000_000, n_jobs: int = 1) -> float:
+def _rate(name: str, estimator: str, steps: int = 20_000_000, n_jobs: int = 1) -> float:
     """Of a whole `gradient` call: pilot, simulation, estimator and intervals."""
     problem, at, start = ours.problem(name), cases.get(name).optimum, perf_counter()
     return sa_opt.gradient(problem, at, estimator=estimator, steps=steps, n_jobs=n_jobs).steps / (

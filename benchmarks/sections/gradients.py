@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator
 
+import joblib
 import numpy as np
 
 import sa_opt
@@ -59,8 +60,8 @@ def _errors(name: str) -> list[float]:
 
 def measure() -> Iterator[Table]:
     rows = []
-    for name, steps in STEPS.items():
-        errors = _errors(name)
+    found = joblib.Parallel(-1)(joblib.delayed(_errors)(name) for name in reversed(STEPS))  # The slowest first.
+    for (name, steps), errors in zip(STEPS.items(), reversed(found), strict=True):
         ratio = figure((errors[0] / errors[-1]) ** 2, "×")
         rows.append([len(cases.get(name).bounds), f"{steps:,}", *map(figure, errors), ratio])
     names = ["Perturbation", *(f"`{each}`" for each in ESTIMATORS)]

@@ -18,7 +18,7 @@ OURS = "sa-opt"
 
 def allowance(peer: Peer) -> float:
     """Seconds for one run."""
-    return 4.0 if peer.name.startswith("Ciw") else 2.0 if peer.name == "Stockpyl" else 1.0
+    return 3.0 if peer.name.startswith("Ciw") else 2.0 if peer.name == "Stockpyl" else 1.0
 
 
 def _times(name: str, traces: list[Trace]) -> list[float]:
