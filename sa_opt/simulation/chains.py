@@ -104,7 +104,7 @@ class Chains:
             task = partial(simulator.run, setting, state, self.lab.seeds(1)[0], count, length, False)
             ((blocks, state),) = self.lab.run([task], count * length, simulator)
             spent += count * length
-            watched = blocks.counters @ self._watched
+            watched = blocks.counters[count // 4 :] @ self._watched  # A start far from the rest would hide them.
             relaxation = max(relaxation_of(watched) * length, lag)
             settled = steps >= _SETTLED * relaxation
             wanted = min(at_least, 2500 * relaxation)

@@ -151,8 +151,8 @@ class Sampler:
 
     def wants_contest(self, steps: float) -> bool:
         """Whether a run of `steps` is long enough to pay for trying the rivals."""
-        long = steps * self.methods[0].cost > 1e7 and steps > 2500 * self.lead.relaxation
-        return long and len(self.choices.rivals) > 1 and not self._contested
+        undecided = len(self.choices.rivals) > 1 and not self._contested
+        return undecided and steps * self.methods[0].cost > 1e7 and steps > 2500 * self.lead.relaxation
 
     def contest(self, point: Point, steps: float, widths: Mapping[str, float], multipliers: np.ndarray) -> bool:
         """Try each rival for about `steps`, and take the least variance × cost. True if that is a change."""

@@ -72,7 +72,7 @@ class Scored(Method):
 
     @property
     def least_steps(self) -> float:
-        return 12 * self.horizon(0).steps
+        return (40 if self.requested else 12) * self.horizon(0).steps
 
     def horizon(self, steps: float) -> Horizon:
         """The bias falls exponentially with the horizon and the error as 1/√steps, so it grows as log(steps)."""

@@ -112,7 +112,8 @@ def test_kills_and_ctrl_c_end_in_the_uninterrupted_results(desk):
         process.communicate(timeout=120)  # The pipes close only when every worker has ended too.
         assert not desk.out.exists()
 
-    process = desk.start("--jobs", 2)
+    # A background shell ignores Ctrl-C, and its children inherit that.
+    process = desk.start("--jobs", 2, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     desk.wait_for(desk.saved() + 6, process)
     os.killpg(process.pid, signal.SIGINT)
     output, _ = process.communicate()

@@ -46,7 +46,7 @@ def test_the_residual_estimator_has_far_less_error_than_y_star(tmp_path):
 
 def test_a_thousand_stations(tmp_path):
     case = cases.get("jackson_1000")
-    found = sa_opt.gradient(sa_opt.load(case.write(tmp_path)), case.optimum, steps=30_000_000)
+    found = sa_opt.gradient(sa_opt.load(case.write(tmp_path)), case.optimum, steps=80_000_000)
     assert found.estimator == "residual"
     assert np.sqrt(np.mean([slope.value**2 for slope in found.gradient.values()])) < 0.3 * cases.RATE_PRICE
     assert covered([found], case.gradient(case.optimum).items()) > 0.85
