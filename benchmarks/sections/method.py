@@ -13,7 +13,7 @@ from benchmarks.peers.trace import Trace, gap_at
 from benchmarks.rivals import searches
 from benchmarks.rivals.settings import BUDGETS, SETTINGS
 
-SEEDS = range(5)
+SEEDS = range(3)
 ESTIMATORS = ("residual", "y-star", "cv")
 UNREACHABLE = 1e-6
 """A tolerance at which a search uses all its steps."""
