@@ -19,7 +19,7 @@ RUNS = (
     ("base_stock", "auto"),
     ("jackson_5", "auto"),
 )
-BUDGETS = (10**6, 4 * 10**6, 16 * 10**6)
+BUDGETS = (10**6, 3 * 10**6, 9 * 10**6)
 
 
 def _over_seeds(function: Callable[..., Any], *arguments: Any) -> np.ndarray:
@@ -45,14 +45,22 @@ def _error(steps: int, seed: int) -> float:
     return sa_opt.minimize(ours.problem("mm1_speed"), **options).x["mu"] - cases.get("mm1_speed").optimum["mu"]
 
 
-def measure() -> Iterator[Table]:
+def _coverage() -> Table:
     rows = []
     for name, estimator in RUNS:
         *held, gaps = _over_seeds(_hits, name, estimator).T
         rows.append([f"`{name}`", f"`{estimator}`", *(f"{each.mean():.1%}" for each in held), percent(gaps.max())])
     header = ["Case", "Estimator", "Gradient", "Objective", "Parameters", "Gap within tolerance", "Worst gap"]
-    yield Table("coverage", header, rows)
+    return Table("coverage", header, rows)
+
+
+def _rate() -> Table:
     errors = [np.sqrt(np.square(_over_seeds(_error, steps)).mean()) for steps in BUDGETS]
     slope = np.polyfit(np.log(BUDGETS), np.log(errors), 1)[0]
     header = ["Steps", *(f"{steps:,}" for steps in BUDGETS), "Fitted power"]
-    yield Table("rate", header, [["Root-mean-square error of `mu`", *map(figure, errors), f"{slope:.2f}"]])
+    return Table("rate", header, [["Root-mean-square error of `mu`", *map(figure, errors), f"{slope:.2f}"]])
+
+
+def measure() -> Iterator[Table]:
+    yield _coverage()
+    yield _rate()
