@@ -73,7 +73,9 @@ class Curvature:
         lowest = 4 * tolerance * scale / self.size
         rise = np.clip(25 * np.square(noise @ axes).sum(axis=0) / bend, lowest, max(0.02 * scale / self.size, lowest))
         before = 1 / np.linalg.norm(axes.T @ self.axes / self.reach, axis=1)
-        return axes, np.minimum(np.sqrt(2 * rise / bend), np.minimum(3 * before, _LONGEST_REACH))
+        reach = np.minimum(np.sqrt(2 * rise / bend), np.minimum(3 * before, _LONGEST_REACH))
+        # Across a binding constraint the curvature is only imposed. Following it would shrink that reach without end.
+        return axes, np.maximum(reach, _UNSEEN * reach.max())
 
     def overreached(self, noise: np.ndarray, scale: float, tolerance: float) -> bool:
         """Whether the last probes went so far that they may have averaged over a sharper bend."""

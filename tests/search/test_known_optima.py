@@ -83,9 +83,12 @@ def test_a_finer_tolerance_takes_more_steps_and_narrows_the_interval():
 
 def test_shadow_prices_are_the_slopes_of_the_optimum():
     # With a promise of t the least cost is 5 + 9 / t, and with a budget of b the fewest jobs are c / (b - 3.5).
-    (promise,) = sa_opt.minimize(known.CONSTRAINED["promise on two stations"].problem()).constraints
+    case = known.CONSTRAINED["promise on two stations"]
+    result = sa_opt.minimize(case.problem())
+    (promise,), slack = result.constraints, -3 * case.excess(**result.x)
     assert promise.shadow_price == pytest.approx(-1.0, rel=0.1)
-    assert promise.slack.high > 0 and promise.slack.value < 0.05
+    assert 0 <= slack < 0.05
+    assert_agrees(promise.slack, slack, 0, floor=0.05)
     budget = known.CONSTRAINED["tight budget"]
     (spent,) = sa_opt.minimize(budget.problem()).constraints
     assert spent.shadow_price == pytest.approx(-budget.best / 0.7, rel=0.1)
