@@ -20,8 +20,8 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A part of a kernel, to be merged into its callers. Python must not call it: it has no wrapper, to compile sooner."""
-    return njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    """A part of a kernel, to be merged into its callers."""
+    return njit(forceinline=True, **_OPTIONS)(function)
 
 
 def compiled(function: Function) -> Function:
