@@ -17,7 +17,7 @@ class Prober:
     """`anchor` is where the curvature was last measured, and `spent` the effort that took.
 
     `widths` are the steps for slopes that are measured by moving a parameter. Each is the distance over which the
-    objective rises by a quarter of the tolerance. So the smoothing costs less than the tolerance, even at a kink.
+    objective rises by a quarter of the tolerance. So smoothing costs little; at a kink, about the tolerance.
     """
 
     def __init__(self, oracle: Oracle, anchor: np.ndarray, tolerance: float) -> None:
