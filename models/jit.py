@@ -26,7 +26,7 @@ def inlined(function: Function) -> Function:
 
 def compiled(function: Function) -> Function:
     """Compile for this process alone: for generated code, and for parts too large to inline."""
-    return njit(**_OPTIONS)(function)
+    return njit(forceinline=False, **_OPTIONS)(function)  # Left unset, Numba would inherit it from the caller.
 
 
 def allocating(function: Function) -> Function:
