@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from sa_opt.expressions import Expr, Number, apply
 from sa_opt.models.sampling import draws
 from sa_opt.models.sampling.domains import CHANCE, NOT_NEGATIVE, POSITIVE, ROUNDING, Domain, Rule
+from sa_opt.tables.records import History
 
 
 @dataclass(frozen=True)
@@ -22,8 +23,13 @@ class Law:
     """What moves the set of possible values, and so has no score."""
     edges: Sequence[Expr] = ()
     """What must be positive and finite for the scores to be right."""
-    sample: np.ndarray = field(default_factory=lambda: np.empty(0))
+    history: History | None = None
+    """What an empirical law resamples."""
     warnings: Sequence[str] = ()
+
+    @property
+    def sample(self) -> np.ndarray:
+        return np.empty(0) if self.history is None else self.history.values
 
     @property
     def names(self) -> frozenset[str]:
@@ -188,8 +194,8 @@ def discrete(factor: Expr, values: Sequence[Expr], probabilities: Sequence[Expr]
     return Law(draws.DISCRETE, [*chances, *scaled], rules, support=scaled, edges=chances)
 
 
-def empirical(factor: Expr, sample: np.ndarray, warnings: Sequence[str]) -> Law:
-    return Law(draws.EMPIRICAL, [factor], support=[factor], sample=sample, warnings=warnings)
+def empirical(factor: Expr, history: History) -> Law:
+    return Law(draws.EMPIRICAL, [factor], support=[factor], history=history, warnings=history.warnings)
 
 
 FORMS: dict[str, dict[tuple[str, ...], Callable[..., Law]]] = {

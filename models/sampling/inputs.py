@@ -20,6 +20,7 @@ from sa_opt.models.sampling.domains import HUGE, ROUNDING, Domain, Rule, outside
 from sa_opt.models.sampling.draws import LAW, Laws
 from sa_opt.models.sampling.families import Law
 from sa_opt.models.sampling.syntax import read_law
+from sa_opt.tables.records import History
 
 
 def spoken(point: Point, names: frozenset[str]) -> str:
@@ -65,6 +66,10 @@ class Inputs:
         self.laws.append(law)
         self.places.append(place)
         return len(self.laws) - 1
+
+    def histories(self) -> list[tuple[str, History]]:
+        """Each history that is resampled, with the field that names it."""
+        return [(place, law.history) for law, place in zip(self.laws, self.places, strict=True) if law.history]
 
     def require(self, rule: Rule, place: str) -> None:
         rule = rule._replace(subject=f"{place}: {rule.subject}".rstrip())

@@ -84,15 +84,21 @@ def _list(scope: Scope, node: Expr, source: str) -> list[Expr]:
 
 
 def _empirical(call: Call, factor: Expr, scope: Scope) -> Law:
+    """Which options there are, and what they mean, is left to `history`."""
     given = _by_name(call, ["path", "column"])
-    if not given or not {"path", "column"} <= set(given):
-        raise InputError(f"empirical takes a path and a column, in {quoted(call.text)}")
-    options: dict[str, Any] = {}
-    for name, node in given.items():
-        bound = scope.resolve(node, call.text)
-        if not isinstance(bound, Number | Text):
-            raise InputError(f"empirical's {name} may use only constants, in {quoted(call.text)}")
-        options[name] = bound.value
-    path, column = options.pop("path"), options.pop("column")
-    found = history(scope.folder / str(path), column if isinstance(column, str) else f"{column:.15g}", **options)
-    return families.empirical(factor, found.values, found.warnings)
+    if not given or "path" not in given:
+        raise InputError(f"empirical takes a path and a column, then options by name, in {quoted(call.text)}")
+    options = {name: _option(name, node, scope, call.text) for name, node in given.items()}
+    path, column = options.pop("path"), options.pop("column", None)
+    found = history(scope.folder / str(path), f"{column:.15g}" if isinstance(column, float) else column, **options)
+    return families.empirical(factor, found)
+
+
+def _option(name: str, node: Expr, scope: Scope, source: str) -> Any:
+    """A number or a text, or for a list a tuple of them."""
+    if isinstance(node, Items) and name not in ("path", "column"):
+        return tuple(_option(name, item, scope, source) for item in node.items)
+    bound = scope.resolve(node, source)
+    if not isinstance(bound, Number | Text):
+        raise InputError(f"empirical's {name} may use only constants, in {quoted(source)}")
+    return bound.value
