@@ -1,16 +1,24 @@
 """Where to put pairs of runs around a point."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from sa_opt.designs import orthogonal
 from sa_opt.errors import InputError, UnstableError
 from sa_opt.models.base import Point
 from sa_opt.problem import Problem
 
 FULL = 0.998
 """Above this load a search counts a point as unstable: it would mix too slowly to be measured."""
+
+_KEPT = 0.9
+"""The share of its spare capacity that a step must leave the busiest station. A queue bends as 1 / that capacity."""
+_NEAR = 1 / 8
+"""An edge within this share of a step makes a difference one-sided. For one further off, the step is shortened."""
+_MOST_HALVINGS = 30
 
 
 def top_load(problem: Problem, setting: Any) -> float:
@@ -27,43 +35,92 @@ def stable_setting(problem: Problem, point: Point, most: float = 1.0) -> Any:
     return setting
 
 
-def around(
-    problem: Problem, point: Point, names: Sequence[str], signs: np.ndarray, widths: Mapping[str, float]
-) -> tuple[list[Any], list[Any], np.ndarray]:
-    """Settings at `point` ± each row of `signs` × widths, and the steps between them.
+class Box(NamedTuple):
+    """For each of some parameters, a lower and a higher value at or beside a point."""
 
-    A parameter stays within its bounds. Where the model is meaningless or unstable on one side, the difference is
-    one-sided; a step toward full load is kept to a small part of the way.
-    """
-    centre = np.array([point[name] for name in names])
-    reach = np.array([widths[name] for name in names])
-    whole = np.array([name in problem.integers for name in names])
-    low, high = (np.array([bound[name] for name in names], dtype=float) for bound in (problem.low, problem.high))
-    fixed = low == high
-    low, high = np.where((centre < low) | fixed, -np.inf, low), np.where((centre > high) | fixed, np.inf, high)
-    slack = 1 - top_load(problem, problem.simulator.configure(point))
+    down: np.ndarray
+    up: np.ndarray
 
-    def at(values: np.ndarray) -> Any:
+    def corners(self, signs: np.ndarray, centre: np.ndarray) -> np.ndarray:
+        """A row for each row of `signs`. A sign of 0 stays at `centre`."""
+        return np.where(signs > 0, self.up, np.where(signs < 0, self.down, centre))
+
+
+class Surroundings:
+    """The settings near a point, with `names` moved and the other parameters held."""
+
+    def __init__(self, problem: Problem, point: Point, names: Sequence[str]) -> None:
+        self._problem, self._point, self._names = problem, point, names
+        self.centre = np.array([point[name] for name in names], dtype=float)
+        self._whole = all(name in problem.integers for name in names)
+        low, high = (np.array([bound[name] for name in names], dtype=float) for bound in (problem.low, problem.high))
+        self._low = np.where((self.centre < low) | (low == high), -np.inf, low)
+        self._high = np.where((self.centre > high) | (low == high), np.inf, high)
+        self._slack = 1 - top_load(problem, problem.simulator.configure(point))
+
+    def setting(self, values: np.ndarray) -> Any:
+        """None where the model is meaningless. A whole step into instability counts as that too: it cannot shrink."""
+        point = {**self._point, **dict(zip(self._names, values.tolist(), strict=True))}
         try:
-            return stable_setting(problem, {**point, **dict(zip(names, values.tolist(), strict=True))})
+            return stable_setting(self._problem, point) if self._whole else self._problem.simulator.configure(point)
         except InputError:
             return None
 
-    for attempt in range(30):
-        down, up = np.maximum(centre - reach, low), np.minimum(centre + reach, high)
-        if attempt >= 3 or whole.all():
-            for number, axis in enumerate(np.eye(len(names), dtype=bool)):
-                for side in (down, up):
-                    side[number] = centre[number] if at(np.where(axis, side, centre)) is None else side[number]
-        ends = (
-            np.where(signs > 0, up, np.where(signs < 0, down, centre)),
-            np.where(signs > 0, down, np.where(signs < 0, up, centre)),
-        )
-        ups, downs = ([at(row) for row in end] for end in ends)
-        usable = np.all(up > down) and all(setting is not None for setting in (*ups, *downs))
-        if usable and (whole.all() or all(1 - top_load(problem, setting) > 0.9 * slack for setting in (*ups, *downs))):
-            return ups, downs, ends[0] - ends[1]
-        if whole.all():
-            break
-        reach = reach / 2
-    raise InputError(f"{', '.join(names[:5])} cannot be moved either way from here and leave a valid, stable model")
+    def fit(self, signs: np.ndarray, widths: Mapping[str, float]) -> tuple[np.ndarray, list[Any]]:
+        """The values and the settings at the end of each row of `signs`, and then at the opposite ends."""
+        for centre, box in self._boxes(np.array([widths[name] for name in self._names], dtype=float)):
+            ends = box.corners(np.vstack([signs, -signs]), centre)
+            settings = list(itertools.takewhile(self._is_usable, map(self.setting, ends)))
+            if len(settings) == len(ends):
+                return ends, settings
+        shown = ", ".join(self._names[:5])
+        raise InputError(f"{shown} cannot be moved either way from here and leave a valid, stable model")
+
+    def _is_usable(self, setting: Any) -> bool:
+        return setting is not None and (self._whole or 1 - top_load(self._problem, setting) > _KEPT * self._slack)
+
+    def _boxes(self, reach: np.ndarray) -> Iterator[tuple[np.ndarray, Box]]:
+        """Ever smaller boxes to try, each with its centre.
+
+        At an edge of the valid set, a box is one-sided. At a corner, as where chances sum to 1 and one of them is 0,
+        a parameter can move only after others have made room, so the centre is first taken inward with those.
+        """
+        centre = self.centre
+        for halvings in range(2 if self._whole else _MOST_HALVINGS):
+            box = Box(np.maximum(centre - reach, self._low), np.minimum(centre + reach, self._high))
+            if halvings:
+                box = self._open_sides(centre, box, 1.0 if self._whole else _NEAR)
+            if np.all(box.up > box.down):
+                yield centre, box
+            elif not self._whole:
+                centre = self._inward(centre, (box.down + box.up) / 2)
+            reach = reach if self._whole or not halvings else reach / 2
+
+    def _open_sides(self, centre: np.ndarray, box: Box, share: float) -> Box:
+        """`box`, without the sides on which the model is meaningless within `share` of the way."""
+        sides = box.down.copy(), box.up.copy()
+        for side, axis in itertools.product(sides, np.eye(len(centre), dtype=bool)):
+            if self.setting(np.where(axis, centre + share * (side - centre), centre)) is None:
+                side[axis] = centre[axis]
+        return Box(*sides)
+
+    def _inward(self, centre: np.ndarray, target: np.ndarray) -> np.ndarray:
+        moves = (centre + (target - centre) / 2**halvings for halvings in range(_MOST_HALVINGS))
+        return next((moved for moved in moves if self._is_usable(self.setting(moved))), centre)
+
+
+def around(
+    problem: Problem, point: Point, names: Sequence[str], signs: np.ndarray, widths: Mapping[str, float]
+) -> tuple[list[Any], list[Any], np.ndarray]:
+    """Settings at about `point` ± each row of `signs` × widths, and the steps between them.
+
+    A parameter stays within its bounds, the model stays meaningful, and a step toward full load is kept small.
+    """
+    (ends, settings), rows = Surroundings(problem, point, names).fit(signs, widths), len(signs)
+    return settings[:rows], settings[rows:], ends[:rows] - ends[rows:]
+
+
+def inward(problem: Problem, point: Point, widths: Mapping[str, float]) -> dict[str, float]:
+    """A point within about `widths` of `point` that lies on no bound, and on no edge of the valid set."""
+    ends, _ = Surroundings(problem, point, list(widths)).fit(orthogonal(len(widths)), widths)
+    return {**point, **dict(zip(widths, ends.mean(axis=0).tolist(), strict=True))}
