@@ -6,8 +6,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from sa_opt import compared_means
 from sa_opt.errors import InputError, located, suggest
 from sa_opt.expressions import Expr, Name, Number, Scope, Text, check_name, stepwise_names
+from sa_opt.expressions.ties import whole_if_near
 from sa_opt.goals import Goals
 from sa_opt.job import Job, Parameter, read_job
 from sa_opt.models.base import Model, Role
@@ -47,9 +49,7 @@ class Problem:
             for parameter in self.parameters:
                 self._read_bounds(parameter, scope)
             self.simulator = job.model.bind(scope)
-            objective = job.maximize if job.minimize is None else job.minimize
-            assert objective is not None
-            self.goals = Goals(objective, job.minimize is None, job.subject_to, self.simulator, scope)
+            self.goals = self._read_goals(scope)
             self.warnings = self._review()
 
     @property
@@ -78,7 +78,8 @@ class Problem:
         for key, values in (("low", self.low), ("high", self.high), ("start", self.start)):
             if (source := getattr(parameter, key)) is not None:
                 with located(f"parameters.{name}.{key}"):
-                    values[name] = scope.number(source)
+                    value = scope.number(source)
+                    values[name] = whole_if_near(value) if parameter.integer else value
         low, high = self.low[name], self.high[name]
         with located(f"parameters.{name}"):
             if low > high:
@@ -88,11 +89,22 @@ class Problem:
             if not low <= self.start.get(name, low) <= high:
                 raise InputError(f"start ({self.start[name]:g}) is outside the bounds {low:g} to {high:g}")
             if parameter.integer:
-                self.low[name], self.high[name] = math.ceil(low - 1e-9), math.floor(high + 1e-9)
+                self.low[name], self.high[name] = math.ceil(low), math.floor(high)
                 if self.low[name] > self.high[name]:
                     raise InputError(f"there is no whole number between {low:g} and {high:g}")
                 if self.start.get(name, 0) % 1:
                     raise InputError(f"start ({self.start[name]:g}) must be a whole number")
+
+    def _read_goals(self, scope: Scope) -> Goals:
+        job = self.job
+        objective = job.maximize if job.minimize is None else job.minimize
+        assert objective is not None
+        try:
+            return Goals(objective, job.minimize is None, job.subject_to, self.simulator, scope)
+        except InputError as error:
+            if hint := compared_means.hint_for(job, error, set(self.simulator.metric_names())):
+                error.args = (f"{str(error).removesuffix('.')}{'.' * (not str(error).endswith('?'))} {hint}",)
+            raise
 
     def _review(self) -> list[str]:
         """Finish what needs both the model and the goals, and return the warnings."""
@@ -104,7 +116,7 @@ class Problem:
         simulator.prepare()
         mentioned = simulator.used.union(constrained, *(node.names for node in goals.functions))
         idle = [f"parameters.{name}: nothing depends on it" for name in self.parameters if name not in mentioned]
-        return [*simulator.warnings, *idle]
+        return [*simulator.warnings, *compared_means.warnings_for(self.job, goals.named), *idle]
 
     def point(self, at: Mapping[str, float] | None) -> dict[str, float]:
         """Check values that a user gives for the parameters. One that is left out takes its `start`."""

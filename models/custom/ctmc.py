@@ -10,6 +10,7 @@ import numpy as np
 from sa_opt.errors import InputError, UnstableError, located, suggest
 from sa_opt.expressions import Expr, Number, Scope, Source, Writer, evaluate_all, partials
 from sa_opt.expressions.parser import quoted
+from sa_opt.expressions.ties import whole_if_near
 from sa_opt.models.base import BlindScoreError, Blocks, MarkovSimulator, Point, Snapshots, visits
 from sa_opt.models.custom import lstd, reactions
 from sa_opt.models.custom.spec import CTMC
@@ -27,7 +28,7 @@ class Guess(NamedTuple):
 
 def _whole(scope: Scope, source: Source, place: str) -> float:
     with located(place):
-        value = scope.number(source)
+        value = whole_if_near(scope.number(source))
         if value % 1 or abs(value) > 1e15:
             raise InputError(f"must be a whole number, but is {value:g}")
     return value
@@ -78,7 +79,7 @@ class CTMCSimulator(VariableSimulator, MarkovSimulator):
     @cached_property
     def _program(self) -> tuple[str, reactions.Structure]:
         constants: list[float] = []
-        code = Writer(reactions.HEADER, self.readers(), constants)
+        code = Writer(reactions.HEADER, self.readers(), constants, whole={*self.variables, *self.inner.integers})
         outputs = {"rates": self._rates, "slopes": [node for *_, node in self._slopes], "rewards": self.rewards}
         for array, nodes in outputs.items():
             for position, node in enumerate(nodes):

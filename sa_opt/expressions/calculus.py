@@ -7,17 +7,17 @@ SymPy would need a pass for each parameter, and longer to import than a small jo
 from collections import defaultdict
 from collections.abc import Callable, Set
 
-from sa_opt.expressions.tree import COMPARISONS, Expr, Name, Number, Op, apply, is_number
+from sa_opt.expressions.tree import COMPARISONS, ROUNDINGS, Expr, Name, Number, Op, apply, is_number, tested
 
 
 def partials(node: Expr, names: Set[str]) -> dict[str, Expr]:
-    """The derivative in each of `names` that `node` depends on. A comparison counts as constant."""
+    """The derivative in each of `names` that `node` depends on. A comparison or rounding counts as constant."""
     if node.names.isdisjoint(names):
         return {}
     if isinstance(node, Name):
         return {node.name: Number(1.0)}
     assert isinstance(node, Op)
-    if node.op in COMPARISONS or node.op == "not":
+    if node.op in COMPARISONS or node.op in ROUNDINGS or node.op == "not":
         return {}
     if node.op in ("if", "and", "or", "min", "max"):
         test, then, otherwise = _as_choice(node)
@@ -38,13 +38,11 @@ def partials(node: Expr, names: Set[str]) -> dict[str, Expr]:
 
 
 def stepwise_names(node: Expr) -> frozenset[str]:
-    """The names that `node` tests, and so can jump with."""
+    """The names that `node` tests or rounds, and so can jump with."""
     if not isinstance(node, Op):
         return frozenset()
-    if node.op in COMPARISONS or node.op == "not":
-        return node.names
-    tested = {"if": node.args[:1], "and": node.args[:-1], "or": node.args[:-1]}.get(node.op, ())
-    return frozenset().union(*(arg.names for arg in tested), *map(stepwise_names, node.args))
+    jumping = tested(node)
+    return frozenset().union(*(arg.names for arg in jumping), *map(stepwise_names, node.args[len(jumping) :]))
 
 
 def _halves(node: Op) -> tuple[Expr, ...]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sa_opt.expressions.calculus import partials
-from sa_opt.expressions.tree import OPERATIONS, Expr, Name, Number, Op
+from sa_opt.expressions.tree import COMPARISONS, OPERATIONS, Expr, Name, Number, Op, terms_of
 
 
 def evaluate_all(nodes: Iterable[Expr], values: Mapping[str, Any]) -> list[Any]:
@@ -21,7 +21,8 @@ def evaluate_all(nodes: Iterable[Expr], values: Mapping[str, Any]) -> list[Any]:
             return values[node.name]
         if id(node) not in done:
             assert isinstance(node, Op)
-            done[id(node)] = OPERATIONS[node.op](*map(value_of, node.args))
+            args = (*node.args, *terms_of(node.args)) if node.op in COMPARISONS else node.args
+            done[id(node)] = OPERATIONS[node.op](*map(value_of, args))
         return done[id(node)]
 
     with np.errstate(all="ignore"):

@@ -107,6 +107,13 @@ class Scope:
             hint = suggest(call.name, [*FUNCTIONS, *self.metric_names()])
             raise InputError(f"unknown function '{call.name}' in {quoted(source)}.{hint}")
         several = call.name in ("min", "max")
+        if call.name == "round" and len(call.args) == 2 and not call.keywords:
+            value, digits = (self.numeric(arg, source) for arg in call.args)
+            if not isinstance(digits, Number) or digits.value % 1 or abs(digits.value) > 15:
+                raise InputError(f"round takes a fixed whole number of decimals, up to 15, in {quoted(source)}")
+            scale = 10 ** abs(digits.value)
+            there, back = ("*", "/") if digits.value >= 0 else ("/", "*")
+            return apply(back, apply("round", apply(there, value, scale)), scale)
         if call.keywords or not call.args or several != (len(call.args) > 1):
             wanted = "two or more plain arguments" if several else "one plain argument"
             raise InputError(f"{call.name} takes {wanted}, in {quoted(source)}")

@@ -2,11 +2,13 @@
 
 import functools
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+
+from sa_opt.expressions import ties
 
 
 @dataclass(eq=False)
@@ -88,12 +90,10 @@ def _fold(combine: Callable[[Any, Any], Any]) -> Callable[..., Any]:
     return lambda *values: functools.reduce(combine, values)
 
 
-def _test(compare: Callable[[Any, Any], Any]) -> Callable[..., Any]:
-    return lambda left, right: compare(left, right) * 1.0
-
-
 COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 COMPARISONS |= {"==": operator.eq, "!=": operator.ne}
+
+ROUNDINGS = {"ceil": ties.ceil, "floor": ties.floor, "round": ties.nearest}
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "exp": np.exp,
@@ -103,6 +103,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "min": _fold(np.minimum),
     "max": _fold(np.maximum),
     "sigmoid": lambda x: 1 / (1 + np.exp(-x)),
+    **ROUNDINGS,
 }
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
@@ -115,7 +116,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "and": _fold(lambda left, right: np.where(left != 0, right, left)),
     "or": _fold(lambda left, right: np.where(left != 0, left, right)),
     "if": lambda test, then, otherwise: np.where(test != 0, then, otherwise),
-    **{symbol: _test(compare) for symbol, compare in COMPARISONS.items()},
+    **{symbol: functools.partial(ties.compare, relation) for symbol, relation in COMPARISONS.items()},
     **FUNCTIONS,
 }
 
@@ -124,13 +125,39 @@ def is_number(node: Expr, value: float) -> bool:
     return isinstance(node, Number) and node.value == value
 
 
+def tested(node: Op) -> tuple[Expr, ...]:
+    """The arguments with which its value can jump."""
+    if node.op in COMPARISONS or node.op in ROUNDINGS or node.op == "not":
+        return node.args
+    return {"if": node.args[:1], "and": node.args[:-1], "or": node.args[:-1]}.get(node.op, ())
+
+
+def terms_of(nodes: Iterable[Expr]) -> list[Expr]:
+    """What `nodes` are added up from. Where these cancel, their size still tells how large a rounding error can be."""
+    terms: dict[Expr, None] = {}
+    waiting = list(nodes)
+    while waiting:
+        node = waiting.pop()
+        if isinstance(node, Op) and (node.op in ("+", "neg", "abs") or _cuts_at_zero(node)):
+            waiting += node.args
+        elif not is_number(node, 0):
+            terms[node] = None
+    return list(terms)
+
+
+def _cuts_at_zero(node: Op) -> bool:
+    return node.op in ("min", "max") and sum(not is_number(arg, 0) for arg in node.args) == 1
+
+
 def apply(op: str, *operands: Expr | float) -> Expr:
     """Build an operation, working out what is constant and dropping what has no effect."""
     args = [node if isinstance(node, Expr) else Number(float(node)) for node in operands]
     numbers = [node.value for node in args if isinstance(node, Number)]
     if len(numbers) == len(args):
         with np.errstate(all="ignore"):
-            return Number(float(OPERATIONS[op](*numbers)))
+            value = float(OPERATIONS[op](*numbers))
+        cancels = op == "+" and value % 1 and abs(value) < ties.FEW_ROUNDINGS * max(map(abs, numbers))
+        return Number(0.0 if cancels else value)
     if op == "if" and isinstance(args[0], Number):
         return args[1] if args[0].value else args[2]
     if op in ("+", "*"):

@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 
 from sa_opt import InputError
-from sa_opt.expressions import Name, Scope, Text, Writer, evaluate, partials, stepwise_names
+from sa_opt.expressions import Name, Number, Scope, Text, Writer, evaluate, partials, stepwise_names
 
 POINT = {"x": 0.73, "y": 1.91, "z": -0.37}
 SCOPE = Scope({name: Name(name) for name in POINT}, tuple(POINT))
@@ -53,14 +53,14 @@ def bound(text):
         raise
 
 
-def as_code(node):
+def as_code(node, point=POINT):
     constants, namespace = [], {"np": np}
     code = Writer("def run(values, constants, out):", {name: f"values[{k}]" for k, name in enumerate(POINT)}, constants)
     code.line(f"out[0] = {code.value(node)}")
     exec(code.source, namespace)
     out = np.zeros(1)
     with np.errstate(all="ignore"):
-        namespace["run"](np.array(list(POINT.values())), np.array(constants), out)
+        namespace["run"](np.array(list(point.values())), np.array(constants), out)
     return out[0]
 
 
@@ -113,3 +113,54 @@ def test_a_text_constant_can_choose_but_not_be_added():
     assert scope.number("2 if plan != 'slow' else x") == 2
     with pytest.raises(InputError, match="needs a number where it has the text 'fast'"):
         scope.bind("plan + 1")
+
+
+def in_every_way(text, x, y=0.0):
+    """The value with constants, with variables, and as generated code, which must all agree."""
+    point, node = {"x": x, "y": y, "z": 0.0}, SCOPE.bind(text)
+    folded = Scope({name: Number(float(value)) for name, value in point.items()}).number(text)
+    assert repr(folded) == repr(float(evaluate(node, point))) == repr(float(as_code(node, point)))
+    return folded
+
+
+@pytest.mark.parametrize(
+    ("text", "x", "value"),
+    [("ceil(x * 30)", 0.1, 3), ("ceil(x * 100)", 0.07, 7), ("floor(x * 100)", 0.29, 29), ("floor(x / 0.1)", 0.3, 3),
+     ("ceil(x + 0.2 - 0.3)", 0.1, 0), ("ceil(x)", 4.2, 5), ("ceil(x)", 3.000001, 4), ("floor(x)", -0.5, -1),
+     ("ceil(x)", -0.5, 0), ("round(x)", 2.5, 3), ("round(x)", -2.5, -3), ("round(x)", 2.499999, 2),
+     ("round(x * 100)", 1.005, 101), ("round(x, 2)", 2.675, 2.68), ("round(x, -2)", 1250, 1300),
+     ("ceil(x)", 1e15 + 1, 1e15 + 1), ("floor(x)", 1e13 + 0.5, 1e13), ("ceil(x * 1e11)", 0.07, 7e9)],
+)  # fmt: skip
+def test_rounding_is_that_of_the_decimal_numbers(text, x, value):
+    assert repr(in_every_way(text, x)) == repr(float(value))
+
+
+def test_rounding_jumps_and_has_no_slope():
+    node = SCOPE.bind("y * ceil(x) + floor(z)")
+    assert stepwise_names(node) == {"x", "z"}
+    assert {name: evaluate(slope, POINT) for name, slope in partials(node, POINT.keys()).items()} == {"y": 1}
+
+
+def test_a_name_may_be_that_of_a_rounding():
+    scope = Scope({"round": Number(2.5), "floor": Number(0.5), "ceil": Name("ceil")})
+    assert evaluate(scope.bind("round(round) + floor + ceil(ceil) * ceil"), {"ceil": 1.5}) == 6.5
+
+
+@pytest.mark.parametrize("text", ["round(x, y)", "round(x, 0.5)", "ceil(x, 2)", "floor()"])
+def test_roundings_refuse_other_arguments(text):
+    with pytest.raises(InputError, match="takes"):
+        SCOPE.bind(text)
+
+
+@pytest.mark.parametrize("relation", ["<", "<=", ">", ">=", "==", "!="])
+@pytest.mark.parametrize("form", ["3 * x {} y", "x + x + x - y {} 0", "0 {} max(3 * x - y, 0)"])
+def test_ties_do_not_depend_on_the_unit(relation, form):
+    text = form.format(relation)
+    for limit in (20, 30, 40):
+        exact = eval(text, {"x": 10, "y": limit})
+        assert {in_every_way(text, 10 / unit, limit / unit) for unit in (1, 100, 60, 7, 1440, 3e13, 7e-5)} == {exact}
+
+
+def test_close_numbers_that_differ_are_no_tie():
+    assert in_every_way("x == y", 4006381333931, 4006381333932) == 0
+    assert in_every_way("x > y", 1e-300) == in_every_way("x > y", 1.000001, 1) == 1
