@@ -70,7 +70,7 @@ estimator = click.option(
     metavar="NAME",
     default="auto",
     show_default=True,
-    help="auto, cv, y-star, residual, finite-difference, naive or y.",
+    help="auto, pathwise, cv, y-star, residual, finite-difference, naive or y.",
 )
 horizon = click.option("--horizon", type=Count(), help="Steps in one replication.  [default: by the mixing time]")
 search = _all_of(

@@ -4,11 +4,12 @@ from sa_opt.tables.cells import StoredNumber
 from sa_opt.tables.histories import history
 from sa_opt.tables.numbers import Number
 from sa_opt.tables.reader import read_table
-from sa_opt.tables.records import Recorded, recording, replaying
+from sa_opt.tables.records import History, Recorded, recording, replaying
 from sa_opt.tables.table import Table
 from sa_opt.tables.text import read_text
 
 __all__ = [
+    "History",
     "Number",
     "Recorded",
     "StoredNumber",

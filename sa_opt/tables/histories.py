@@ -2,6 +2,7 @@
 
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from sa_opt.tables.selection import select_rows
 from sa_opt.tables.table import Table
 
 
-def history(path: Path, column: Name, **options: str | float | bool) -> History:
+def history(path: Path, column: Name | None = None, **options: Any) -> History:
     """The values in a column, the gaps between its time stamps (`gaps`), or its totals per `period`.
 
     `where` and `equals` choose the rows. `sheet`, `decimal`, `clock`, `dayfirst` and `encoding` settle what the file

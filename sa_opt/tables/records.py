@@ -22,6 +22,16 @@ class History:
 
     values: Floats
     warnings: tuple[str, ...] = ()
+    source: str = ""
+    """The file and the column or row, as a message starts."""
+    meaning: str = ""
+    """What the values are, such as "totals per week"."""
+    taken: int = 0
+    """How many of the file's rows they come from. For one row a part, how many of its cells."""
+    left_out: tuple[tuple[str, int], ...] = ()
+    """The other rows, as reasons and counts."""
+    as_gaps: tuple[str, ...] = ()
+    """Further warnings, which hold only if the values are used as times between arrivals."""
 
 
 # The path stays as the caller wrote it, since a worker has another working folder and may have another system.
