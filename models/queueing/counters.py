@@ -20,6 +20,32 @@ class Total(NamedTuple):
     lanes: tuple[int, ...]
 
 
+class TimedShare(NamedTuple):
+    """The share of `jobs` with a time (`quantity`) over some limit, or else `within` it."""
+
+    quantity: int
+    within: bool
+    jobs: Total
+
+
+class Watch(NamedTuple):
+    """A timed share that the job asks for: the position of its limit among the inputs, and its counter."""
+
+    share: TimedShare
+    limit: int
+    counter: int
+
+
+def class_groups(layout: Layout) -> dict[str, tuple[int, ...]]:
+    """The lanes of the whole network, and of each class, by the prefix of their metrics."""
+    groups = defaultdict(list)
+    for number, lane in enumerate(layout.lanes):
+        groups[""].append(number)
+        if lane.job_class:
+            groups[f"{lane.job_class}."].append(number)
+    return {prefix: tuple(lanes) for prefix, lanes in groups.items()}
+
+
 def lane_groups(layout: Layout) -> dict[str, tuple[int, ...]]:
     """The lanes of each station, and of each class at a station, by the prefix of their metrics."""
     groups = defaultdict(list)
@@ -40,14 +66,29 @@ def sizes(layout: Layout) -> list[Total]:
 
 def metrics(layout: Layout) -> dict[str, Ratio]:
     found: dict[str, Ratio] = {}
-    for job_class in dict.fromkeys(["", *(lane.job_class for lane in layout.lanes)]):
-        lanes = tuple(number for number, lane in enumerate(layout.lanes) if job_class in ("", lane.job_class))
-        is_open = not all(layout.lanes[number].closed for number in lanes)
-        prefix = f"{job_class}." if job_class else ""
-        found |= {prefix + name: ratio for name, ratio in _network_metrics(lanes, is_open).items()}
+    for prefix, lanes in class_groups(layout).items():
+        found |= {prefix + name: ratio for name, ratio in _network_metrics(lanes, _is_open(layout, lanes)).items()}
     for prefix, lanes in lane_groups(layout).items():
         found |= {prefix + name: ratio for name, ratio in _station_metrics(lanes).items()}
     return found
+
+
+def timed_shares(layout: Layout) -> dict[str, TimedShare]:
+    """The metrics that take a limit. A job counts towards `service_level` once it is known how its wait ended."""
+    found = {
+        f"{prefix}sojourn_over": TimedShare(JOURNEY, False, Total((FINISHED,), lanes))
+        for prefix, lanes in class_groups(layout).items()
+        if _is_open(layout, lanes)
+    }
+    for prefix, lanes in lane_groups(layout).items():
+        found[f"{prefix}wait_over"] = TimedShare(WAIT, False, Total((STARTED,), lanes))
+        found[f"{prefix}service_level"] = TimedShare(WAIT, True, Total((STARTED, BLOCKED, ABANDONED), lanes))
+        found[f"{prefix}sojourn_over"] = TimedShare(SOJOURN, False, Total((SERVED,), lanes))
+    return found
+
+
+def _is_open(layout: Layout, lanes: tuple[int, ...]) -> bool:
+    return not all(layout.lanes[number].closed for number in lanes)
 
 
 def _network_metrics(lanes: tuple[int, ...], is_open: bool) -> dict[str, Ratio]:

@@ -2,15 +2,25 @@
 
 An area is kept without visiting every lane at every event: the time is subtracted when a job joins a count, and
 added when it leaves. At a block's edges, all jobs leave and join again.
+
+Times are drawn in one place, for the jobs that an event has listed, since each copy of `draw` is slow to compile.
+
+Times that are equal on paper differ by rounding, and differently in each unit. So all timers within the *slack* of
+the next one ring at one time, in a fixed order, which they keep as negative times in the calendar. The clock is turned
+back to 0 every few thousand events, so that rounding stays far below the slack however long the run is.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from sa_opt.models.base import TIME
-from sa_opt.models.jit import compiled, inlined, kernel
+from sa_opt.models.jit import kernel
+from sa_opt.models.parts import called, inlined
 from sa_opt.models.queueing import counters as c
+from sa_opt.models.queueing import tape
+from sa_opt.models.queueing.calendar import runner_up, set_timer, stop_timer, turn_back
 from sa_opt.models.queueing.records import (
     HELD,
     IN_SERVICE,
@@ -20,15 +30,20 @@ from sa_opt.models.queueing.records import (
     Net,
     discard,
     join,
+    needs_timer,
     new_job,
     quit_line,
-    set_timer,
-    stop_timer,
+    take_untimed,
 )
 from sa_opt.models.sampling import bits
-from sa_opt.models.sampling.draws import Laws, draw
+from sa_opt.models.sampling.draws import Laws, draw, draw_listed
 
-DONE, OUT_OF_JOBS, STALLED = range(3)
+DONE, OUT_OF_JOBS, OUT_OF_TIMERS, STALLED = range(4)
+_NO_TICKET = np.uint64(0)
+_EPOCH = 2048
+"""Events before the clock is turned back. There are four more for each job, to pay for visiting it."""
+_ROUNDING = 2.0**-36
+"""The slack, as a share of the highest reading of the clock: the errors of 131,072 additions that all round one way."""
 
 
 @inlined
@@ -37,214 +52,295 @@ def _count(row: np.ndarray, lane: int, quantity: int, amount: float) -> None:
 
 
 @inlined
-def _begin_service(net: Net, laws: Laws, job: int, row: np.ndarray, scores: np.ndarray) -> None:
-    now, record = net.header[0].now, net.jobs[job]
-    lane = net.lanes[record.lane]
+def _count_time(
+    header: Any, watches: np.ndarray, lane: Any, row: np.ndarray, number: int, quantity: int, since: float
+) -> None:
+    time = header.now - since
+    _count(row, number, quantity, time)
+    place = np.int64(lane.first_watch)
+    while place < lane.last_watch:
+        watch = watches[place]
+        row[watch.counter] += (watch.quantity == quantity) & ((time > watch.limit + header.slack) != watch.within)
+        place += 1
+
+
+@inlined
+def _note(header: Any, notes: np.ndarray, kind: int, lane: int, job: int, value: float, ticket: bits.Bits) -> None:
+    if len(notes):
+        if header.noted < len(notes):
+            note = notes[header.noted]
+            note.value, note.ticket, note.job, note.code = value, ticket, job, lane * tape.KINDS + kind
+        header.noted += 1
+
+
+@inlined
+def _begin_service(header: Any, watches: np.ndarray, station: Any, lane: Any, record: Any, row: np.ndarray) -> None:
     record.phase = IN_SERVICE
     lane.busy += 1
-    net.stations[lane.station].busy += 1
-    _count(row, record.lane, c.BUSY_AREA, -now)
+    station.busy += 1
+    _count(row, record.lane, c.BUSY_AREA, -header.now)
     _count(row, record.lane, c.STARTED, 1.0)
-    _count(row, record.lane, c.WAIT, now - record.entered)
-    for watch in range(lane.first_watch, lane.last_watch):
-        row[net.watches[watch].counter] += now - record.entered > laws.args[net.watches[watch].limit]
-    set_timer(net, job, now + draw(laws, lane.service, record.ticket, scores))
+    _count_time(header, watches, lane, row, record.lane, c.WAIT, record.entered)
 
 
 @inlined
-def _stop_waiting(net: Net, job: int, row: np.ndarray) -> None:
-    lane = net.lanes[net.jobs[job].lane]
-    quit_line(net.jobs, net.lines[lane.line], job)
+def _stop_waiting(net: Net, lane: Any, record: Any, row: np.ndarray) -> None:
+    quit_line(net.jobs, net.lines[lane.line], record)
     lane.waiting -= 1
-    _count(row, net.jobs[job].lane, c.QUEUE_AREA, net.header[0].now)
+    _count(row, record.lane, c.QUEUE_AREA, net.header.now)
 
 
 @inlined
-def _serve_next(net: Net, laws: Laws, number: int, row: np.ndarray, scores: np.ndarray) -> bool:
-    station = net.stations[number]
+def _serve_next(net: Net, station: Any, row: np.ndarray) -> bool:
     if station.busy >= station.servers or station.present == station.busy:
         return False
     line = station.first_line
     while net.lines[line].head == NONE:
         line += 1
     job = net.lines[line].head
-    _stop_waiting(net, job, row)
-    _begin_service(net, laws, job, row, scores)
+    record = net.jobs[job]
+    lane = net.lanes[record.lane]
+    _stop_waiting(net, lane, record, row)
+    _begin_service(net.header, net.watches, station, lane, record, row)
+    needs_timer(net.header, record, job)
     return True
 
 
 @inlined
-def _arrive(net: Net, laws: Laws, job: int, number: int, row: np.ndarray, scores: np.ndarray) -> None:
-    now, record, lane = net.header[0].now, net.jobs[job], net.lanes[number]
+def _arrive(net: Net, job: int, number: int, row: np.ndarray) -> None:
+    header, record, lane = net.header, net.jobs[job], net.lanes[number]
     station = net.stations[lane.station]
     station.tickets += bits.STRIDE  # Even a job that is turned away takes a ticket, so paired runs stay in step.
     _count(row, number, c.ARRIVED, 1.0)
     if station.present >= station.capacity:
         _count(row, number, c.BLOCKED, 1.0)
-        discard(net, job)
+        discard(header, record, job)
         return
+    _note(header, net.tape, tape.ENTERED, number, job, 0.0, _NO_TICKET)
     station.present += 1
-    record.lane, record.entered, record.ticket = number, now, bits.mix(station.tickets)
+    record.lane, record.entered, record.ticket = number, header.now, bits.mix(station.tickets)
     if station.busy < station.servers:
-        _begin_service(net, laws, job, row, scores)
-        return
-    record.phase = WAITING
-    join(net.jobs, net.lines[lane.line], job)
-    lane.waiting += 1
-    _count(row, number, c.QUEUE_AREA, -now)
-    if lane.patience != NONE:
-        set_timer(net, job, now + draw(laws, lane.patience, bits.sibling(record.ticket), scores))
-
-
-@inlined
-def _depart(net: Net, laws: Laws, job: int, target: int, row: np.ndarray, scores: np.ndarray) -> None:
-    now, record = net.header[0].now, net.jobs[job]
-    lane = net.lanes[record.lane]
-    lane.busy -= 1
-    net.stations[lane.station].busy -= 1
-    net.stations[lane.station].present -= 1
-    _count(row, record.lane, c.BUSY_AREA, now)
-    _count(row, record.lane, c.SERVED, 1.0)
-    _count(row, record.lane, c.SOJOURN, now - record.entered)
-    _serve_next(net, laws, lane.station, row, scores)
-    if target == NONE:
-        _count(row, record.lane, c.FINISHED, 1.0)
-        _count(row, record.lane, c.JOURNEY, now - record.born)
-        discard(net, job)
+        _begin_service(header, net.watches, station, lane, record, row)
     else:
-        _arrive(net, laws, job, target, row, scores)
-
-
-@inlined
-def _can_release(net: Net, number: int) -> bool:
-    station = net.stations[number]
-    return net.lines[station.held_line].head != NONE and station.present < station.capacity
-
-
-@compiled
-def _release(net: Net, laws: Laws, number: int, row: np.ndarray, scores: np.ndarray) -> None:
-    """Give a free place to the job held longest for it. That frees a place upstream, and so on."""
-    while _can_release(net, number):
-        line = net.lines[net.stations[number].held_line]
-        job = line.head
-        quit_line(net.jobs, line, job)
-        number = net.lanes[net.jobs[job].lane].station
-        _depart(net, laws, job, net.jobs[job].target, row, scores)
-
-
-@inlined
-def _end_service(net: Net, laws: Laws, job: int, row: np.ndarray, scores: np.ndarray) -> None:
-    record = net.jobs[job]
-    lane, target = net.lanes[record.lane], NONE
-    station = net.stations[lane.station]
-    if lane.route != NONE:
-        station.routing += bits.STRIDE
-        target = int(draw(laws, lane.route, bits.mix(station.routing), scores))
-    if station.blocking and target != NONE and net.lanes[target].station != lane.station:
-        onward = net.stations[net.lanes[target].station]
-        if onward.present >= onward.capacity:
-            record.phase, record.target = HELD, target
-            join(net.jobs, net.lines[onward.held_line], job)
+        record.phase = WAITING
+        join(net.jobs, net.lines[lane.line], job)
+        lane.waiting += 1
+        _count(row, number, c.QUEUE_AREA, -header.now)
+        if lane.patience == NONE:
             return
-    _depart(net, laws, job, target, row, scores)
+    needs_timer(header, record, job)
 
 
 @inlined
-def _create(net: Net, laws: Laws, lane: int, row: np.ndarray, scores: np.ndarray) -> None:
-    job = new_job(net)
-    net.jobs[job].born, net.jobs[job].timer = net.header[0].now, NONE
-    _arrive(net, laws, job, lane, row, scores)
+def _depart(net: Net, job: int, target: int, row: np.ndarray) -> None:
+    header, record = net.header, net.jobs[job]
+    number = record.lane
+    lane = net.lanes[number]
+    station = net.stations[lane.station]
+    lane.busy -= 1
+    station.busy -= 1
+    station.present -= 1
+    _note(header, net.tape, tape.LEFT, number, job, 0.0, _NO_TICKET)
+    _count(row, number, c.BUSY_AREA, header.now)
+    _count(row, number, c.SERVED, 1.0)
+    _count_time(header, net.watches, lane, row, number, c.SOJOURN, record.entered)
+    _serve_next(net, station, row)
+    if target == NONE:
+        _count(row, number, c.FINISHED, 1.0)
+        _count_time(header, net.watches, lane, row, number, c.JOURNEY, record.born)
+        discard(header, record, job)
+    else:
+        _arrive(net, job, target, row)
 
 
 @inlined
-def _await_arrival(net: Net, laws: Laws, job: int, scores: np.ndarray) -> None:
-    source = net.jobs[job]
-    source.ticket += bits.STRIDE
-    set_timer(
-        net, job, net.header[0].now + draw(laws, net.lanes[source.lane].arrivals, bits.mix(source.ticket), scores)
-    )
+def _can_release(lines: np.ndarray, station: Any) -> bool:
+    return lines[station.held_line].head != NONE and station.present < station.capacity
 
 
-@compiled
-def _run_block(net: Net, laws: Laws, length: int, row: np.ndarray, scores: np.ndarray) -> int:
-    header = net.header[0]
-    for _ in range(length):
-        if header.timers == 0 or net.calendar[0].time == math.inf:
+@called
+def _release(net: Net, station: Any, row: np.ndarray) -> None:
+    """Give a free place to the job held longest for it. That frees a place upstream, and so on."""
+    while _can_release(net.lines, station):
+        line = net.lines[station.held_line]
+        job = line.head
+        record = net.jobs[job]
+        quit_line(net.jobs, line, record)
+        station = net.stations[net.lanes[record.lane].station]
+        _depart(net, job, record.target, row)
+
+
+@inlined
+def _is_held(net: Net, lane: Any, job: int, target: int) -> bool:
+    """Hold a job that may not leave while its next station is full."""
+    number = net.lanes[target].station
+    onward, record = net.stations[number], net.jobs[job]
+    if number == lane.station or onward.present < onward.capacity:
+        return False
+    record.phase, record.target = HELD, target
+    join(net.jobs, net.lines[onward.held_line], job)
+    return True
+
+
+@inlined
+def _turn(lane: Any, record: Any, job: int) -> float:
+    """A negative time, for a timer that is due now. Sources go last, and services end before patience does."""
+    return (-1 if record.phase == SOURCE else lane.turn + record.phase) * 2.0**32 + job
+
+
+@called
+def _order_ties(header: Any, lanes: np.ndarray, jobs: np.ndarray, calendar: np.ndarray) -> None:
+    while calendar[1].time <= header.now + header.slack:
+        job = calendar[1].job
+        stop_timer(header, calendar, jobs[job])
+        needs_timer(header, jobs[job], job)
+    while header.untimed != NONE:
+        job = header.untimed
+        record = jobs[job]
+        take_untimed(header, record)
+        set_timer(header, calendar, record, job, _turn(lanes[record.lane], record, job))
+
+
+@inlined
+def _run(net: Net, calendar: np.ndarray, laws: Laws, until: int, row: np.ndarray, scores: np.ndarray) -> int:
+    """Go on until `header.done` reaches `until`. After running out of anything, it can be called again."""
+    header, jobs = net.header, net.jobs
+    while True:
+        while header.untimed != NONE:
+            job = header.untimed
+            record = jobs[np.uint64(job)]
+            if record.timer == NONE and header.vacant == NONE:
+                return OUT_OF_TIMERS
+            take_untimed(header, record)
+            lane = net.lanes[np.uint32(record.lane)]
+            law, ticket, kind = lane.service, record.ticket, tape.STARTED
+            if record.phase == SOURCE:
+                record.ticket += bits.STRIDE
+                law, ticket, kind = lane.arrivals, bits.mix(record.ticket), tape.AWAITED
+            elif record.phase == WAITING:
+                law, ticket = lane.patience, bits.sibling(ticket)
+            time = draw(laws, law, ticket, scores)
+            if record.phase != WAITING:
+                _note(header, net.tape, kind, record.lane, job, time, ticket)
+            due = header.now + time if time > header.slack else _turn(lane, record, job)
+            set_timer(header, calendar, record, job, due)
+        if header.done == until:
+            return DONE
+        if header.free == NONE and header.used == len(jobs):
+            return OUT_OF_JOBS
+        first = calendar[1]
+        if first.time == math.inf:
             return STALLED
-        header.now, job = net.calendar[0].time, net.calendar[0].job
-        number, phase = net.jobs[job].lane, net.jobs[job].phase
-        if phase == SOURCE:
-            if header.used == len(net.jobs):
-                return OUT_OF_JOBS
-            _await_arrival(net, laws, job, scores)
-            _create(net, laws, number, row, scores)
+        if first.time >= 0:
+            header.now = first.time
+            if header.most_slack:
+                header.slack = min(max(header.slack, _ROUNDING * first.time), header.most_slack)
+                if runner_up(calendar, jobs[first.job].timer) <= first.time + header.slack:
+                    _order_ties(header, net.lanes, jobs, calendar)
+        header.done += 1
+        job = first.job
+        record = jobs[np.uint64(job)]
+        _note(header, net.tape, tape.FIRED, record.lane, job, header.dropped + header.now, _NO_TICKET)
+        if record.phase == SOURCE:
+            _arrive(net, new_job(header, jobs), record.lane, row)
+            needs_timer(header, record, job)
             continue
-        stop_timer(net, job)
-        station = net.lanes[number].station
-        if phase == IN_SERVICE:
-            _end_service(net, laws, job, row, scores)
+        stop_timer(header, calendar, record)
+        lane = net.lanes[np.uint32(record.lane)]
+        station = net.stations[np.uint32(lane.station)]
+        if record.phase == IN_SERVICE:
+            target = NONE
+            if lane.route != NONE:
+                station.routing += bits.STRIDE
+                target = int(draw_listed(laws, lane.route, bits.mix(station.routing), scores))
+            if station.blocking and target != NONE and _is_held(net, lane, job, target):
+                continue
+            _depart(net, job, target, row)
         else:
-            _stop_waiting(net, job, row)
-            net.stations[station].present -= 1
-            _count(row, number, c.ABANDONED, 1.0)
-            discard(net, job)
-        if _can_release(net, station):
-            _release(net, laws, station, row, scores)
-    return DONE
+            _stop_waiting(net, lane, record, row)
+            station.present -= 1
+            _count(row, record.lane, c.ABANDONED, 1.0)
+            discard(header, record, job)
+        if _can_release(net.lines, station):
+            _release(net, station, row)
 
 
-@inlined
-def _mark_edge(net: Net, row: np.ndarray, time: float) -> None:
+@called
+def _mark_edge(stations: np.ndarray, lanes: np.ndarray, row: np.ndarray, time: float) -> None:
     row[TIME] += time
-    for number in range(len(net.lanes)):
-        lane = net.lanes[number]
+    for number in range(len(lanes)):
+        lane = lanes[number]
         _count(row, number, c.QUEUE_AREA, lane.waiting * time)
         _count(row, number, c.BUSY_AREA, lane.busy * time)
-        _count(row, number, c.SERVER_TIME, net.stations[lane.station].servers * time)
+        _count(row, number, c.SERVER_TIME, stations[lane.station].servers * time)
 
 
-@compiled
-def _resume(net: Net, laws: Laws, stale: np.ndarray, seed: int, row: np.ndarray, scores: np.ndarray) -> None:
-    """Start from time 0 with new streams, redraw the timers of laws that have changed, and use any new room."""
-    header = net.header[0]
-    for number in range(len(net.stations)):
-        net.stations[number].tickets = bits.stream(seed, 3 * number)
-        net.stations[number].routing = bits.stream(seed, 3 * number + 1)
-    for place in range(header.timers):
-        net.calendar[place].time -= header.now
-    elapsed, header.now = header.now, 0.0
+@inlined
+def _turn_back(header: Any, jobs: np.ndarray, calendar: np.ndarray) -> None:
+    turn_back(calendar, header.now)
+    for job in range(header.used):
+        record = jobs[job]
+        record.born -= header.now
+        record.entered -= header.now
+    header.dropped += header.now
+    header.now, header.fresh = 0.0, _EPOCH + 4 * header.used
+
+
+@inlined
+def _begin(net: Net, stale: np.ndarray, seed: int, row: np.ndarray) -> None:
+    """Take new streams, redraw the timers of laws that have changed, and use any new room."""
+    header = net.header
     for job in range(header.used):
         record = net.jobs[job]
-        record.born, record.entered = record.born - elapsed, record.entered - elapsed
         lane = net.lanes[record.lane]
         if record.phase == SOURCE:
             record.ticket = bits.stream(seed, 3 * record.lane + 2)
             if stale[lane.arrivals]:
-                _await_arrival(net, laws, job, scores)
-        elif record.phase == IN_SERVICE and record.timer != NONE and stale[lane.service]:
+                needs_timer(header, record, job)
+        elif record.phase == IN_SERVICE and stale[lane.service]:
             record.ticket = bits.mix(record.ticket + bits.STRIDE)
-            set_timer(net, job, draw(laws, lane.service, record.ticket, scores))
-    for number in range(len(net.lanes)):
-        while net.lanes[number].population > 0:
-            net.lanes[number].population -= 1
-            _create(net, laws, number, row, scores)
+            needs_timer(header, record, job)
     for number in range(len(net.stations)):
-        while _serve_next(net, laws, number, row, scores):
+        station = net.stations[number]
+        station.tickets, station.routing = bits.stream(seed, 3 * number), bits.stream(seed, 3 * number + 1)
+        while _serve_next(net, station, row):
             pass
-        while _can_release(net, number):
-            _release(net, laws, number, row, scores)
+    for number in range(len(net.lanes)):
+        lane = net.lanes[number]
+        station = net.stations[lane.station]
+        while lane.population > 0:
+            lane.population -= 1
+            _arrive(net, new_job(header, net.jobs), number, row)
+        while _can_release(net.lines, station):
+            _release(net, station, row)
 
 
 @kernel
 def simulate(
-    net: Net, laws: Laws, stale: np.ndarray, seed: int, length: int, counters: np.ndarray, scores: np.ndarray
+    net: Net,
+    calendar: np.ndarray,
+    laws: Laws,
+    stale: np.ndarray,
+    seed: int,
+    length: int,
+    counters: np.ndarray,
+    scores: np.ndarray,
 ) -> int:
-    """Fill a row of `counters` and of `scores` for each block of `length` events."""
-    _resume(net, laws, stale, seed, counters[0], scores[0])
-    for block in range(len(counters)):
-        _mark_edge(net, counters[block], -net.header[0].now)
-        outcome = _run_block(net, laws, length, counters[block], scores[block])
-        if outcome != DONE:
-            return outcome
-        _mark_edge(net, counters[block], net.header[0].now)
-    return DONE
+    """Fill a row of `counters` and of `scores` for each block of `length` events.
+
+    Where it runs out of jobs or timers, it goes on from there when it is called again with more.
+    """
+    header, outcome = net.header, DONE
+    while outcome == DONE and header.done < len(counters) * length:
+        if header.fresh <= 0 or header.done < 0:
+            _turn_back(header, net.jobs, calendar)
+        if header.done < 0:
+            header.done, header.dropped = 0, 0.0
+            _begin(net, stale, seed, counters[0])
+        before, block = header.done, header.done // length
+        row, until = counters[block], (block + 1) * length
+        _mark_edge(net.stations, net.lanes, row, -header.now)
+        outcome = _run(net, calendar, laws, min(until, before + header.fresh), row, scores[block])
+        _mark_edge(net.stations, net.lanes, row, header.now)
+        header.fresh -= header.done - before
+    return outcome

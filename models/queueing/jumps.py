@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sa_opt.models.base import TIME
-from sa_opt.models.jit import inlined, kernel
+from sa_opt.models.jit import kernel
+from sa_opt.models.parts import inlined
 from sa_opt.models.queueing import sum_tree, thinning
 from sa_opt.models.queueing.counters import BY_COUNTS
 from sa_opt.models.queueing.nodes import clear, close_block, copy_out

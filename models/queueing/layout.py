@@ -182,6 +182,22 @@ class Layout:
             frontier += fresh
         return found
 
+    def downstream_first(self) -> list[int]:
+        """The stations, each after those that it feeds, except where a route leads back."""
+        onward: list[list[int]] = [[] for _ in self.sites]
+        for lane in self.lanes:
+            onward[lane.station] += [self.lanes[target].station for target in lane.targets]
+        entrances = [lane.station for lane in self.lanes if (lane.arrivals, lane.population) != (NONE, NONE)]
+        path, seen, order = [(NONE, iter([*entrances, *range(len(self.sites))]))], set(), []
+        while path:
+            fresh = next((station for station in path[-1][1] if station not in seen), None)
+            if fresh is None:
+                order.append(path.pop()[0])
+            else:
+                seen.add(fresh)
+                path.append((fresh, iter(onward[fresh])))
+        return order[:-1]
+
     def _check_flows(self) -> None:
         """Jobs must come from somewhere, and a closed population must be neither lost nor added to."""
         closed = self.reachable(number for number, lane in enumerate(self.lanes) if lane.population != NONE)

@@ -39,7 +39,7 @@ def as_markov(full: Simulator, layout: Layout, flows: Flows, totals: Iterable[To
             return f"{place} is not exponential"
     for total in totals:
         if isinstance(total, int):
-            return "wait_over depends on more than the numbers of jobs"
+            return "wait_over, sojourn_over and service_level depend on more than the numbers of jobs"
         timed = _BY_LITTLES_LAW.keys() & set(total.quantities) - {counters.STARTED}
         if timed and any(layout.lanes[lane].patience != NONE for lane in total.lanes):
             return "with impatience, the times of served jobs depend on more than the numbers of jobs"

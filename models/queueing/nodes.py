@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sa_opt.models.jit import inlined
+from sa_opt.models.parts import inlined
 from sa_opt.models.queueing import counters as c
 
 NONE = -1

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sa_opt.models.jit import compiled, inlined, kernel
+from sa_opt.models.jit import kernel
+from sa_opt.models.parts import called, inlined
 from sa_opt.models.queueing import counters as c
 
 _MOST_LEVELS = 100_000
@@ -120,7 +121,7 @@ def _iterate(nodes: np.ndarray, routes: Routes, laws: Marginals, h: Guess, entri
             return
 
 
-@compiled
+@called
 def _station_reward(
     nodes: np.ndarray, routes: Routes, laws: Marginals, h: Guess, entries: np.ndarray, i: int, f: np.ndarray
 ) -> None:
@@ -142,7 +143,7 @@ def _station_reward(
         f[level] += laws.inflows[i] * w[c.BLOCKED] * (level >= node.capacity)
 
 
-@compiled
+@called
 def _solve_station(nodes: np.ndarray, laws: Marginals, h: Guess, i: int, f: np.ndarray) -> float:
     """Solve one birth-and-death Poisson equation, from each end toward the mean, which is numerically stable."""
     law, rises = laws.chances[laws.starts[i] : laws.starts[i + 1]], h.rises[h.starts[i] : h.starts[i + 1]]

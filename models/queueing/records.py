@@ -1,14 +1,19 @@
-"""The memory of the event kernel: its records, its calendar of timers, and its lines of jobs."""
+"""The memory of the event kernel: its records, and its lines of jobs."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sa_opt.models.jit import inlined
+from sa_opt.models.parts import inlined
 
 NONE = -1
-SOURCE, WAITING, IN_SERVICE, HELD, GONE = range(5)
+SOURCE, IN_SERVICE, WAITING, HELD, GONE = range(5)
 """The phases of a job. A stream of arrivals is a job too, whose timer is the next arrival."""
+
+
+def _fields(kind: type, names: str) -> list[tuple[str, type]]:
+    return [(name, kind) for name in names.split()]
+
 
 JOB = np.dtype(
     [
@@ -17,57 +22,87 @@ JOB = np.dtype(
         ("ticket", np.uint64),  # Fixes its service and patience here; for a source, the counter of its stream.
         ("lane", np.int32),
         ("phase", np.int32),
-        ("timer", np.int32),  # Its place in the calendar.
+        ("timer", np.int32),  # Its slot in the calendar.
         ("next", np.int32),
         ("previous", np.int32),
         ("target", np.int32),  # The lane that a held job waits to enter.
+        ("listed", np.int32),  # Whether it needs a timer.
+        ("link", np.int32),  # The next job that needs one.
     ]
 )
-TIMER = np.dtype([("time", np.float64), ("job", np.int64)])
-LINE = np.dtype([("head", np.int32), ("tail", np.int32)])
-_LANE_FIELDS = "station line service patience arrivals route population first_watch last_watch waiting busy"
-LANE = np.dtype([(name, np.int32) for name in _LANE_FIELDS.split()])
-_STATION_FIELDS = "servers capacity blocking first_line held_line present busy"
-STATION = np.dtype(
-    [("tickets", np.uint64), ("routing", np.uint64), *((name, np.int64) for name in _STATION_FIELDS.split())]
+LINE = np.dtype(_fields(np.int32, "head tail"))
+LANE = np.dtype(
+    _fields(np.int32, "station line service patience arrivals route population first_watch last_watch waiting busy")
+    + _fields(np.int32, "turn")  # Negative. Of timers that ring together, those with the lowest go first.
 )
-HEADER = np.dtype([("now", np.float64), ("timers", np.int64), ("free", np.int64), ("used", np.int64)])
-WATCH = np.dtype([("limit", np.int64), ("counter", np.int64)])
-"""Counts waits longer than the input at position `limit`."""
+STATION = np.dtype(
+    _fields(np.uint64, "tickets routing")
+    + _fields(np.int64, "servers capacity blocking first_line held_line present busy")
+)
+HEADER = np.dtype(
+    [
+        ("now", np.float64),
+        ("dropped", np.float64),  # What has been taken off the clock in this run.
+        ("slack", np.float64),  # Times this close together are the same time.
+        ("most_slack", np.float64),
+        ("free", np.int64),  # The first job record that can be used again.
+        ("used", np.int64),  # Job records that were ever used.
+        ("vacant", np.int64),  # The first vacant slot of the calendar.
+        ("untimed", np.int64),  # The first job that needs a timer.
+        ("done", np.int64),  # Events of this run; -1 before it has begun.
+        ("fresh", np.int64),  # Events left before the clock is turned back to 0.
+        ("noted", np.int64),  # Notes made in this run, whether or not the tape had room for them.
+    ]
+)
+WATCH = np.dtype([("limit", np.float64), *_fields(np.int64, "counter quantity within")])
+"""Counts the times of one kind (`quantity`) that are over `limit`, or else those `within` it."""
 
 
 class Net(NamedTuple):
     """A station has one line for each priority, most urgent first, then one for jobs held upstream of it."""
 
-    header: np.ndarray
+    header: Any
     stations: np.ndarray
     lanes: np.ndarray
     lines: np.ndarray
     jobs: np.ndarray
-    calendar: np.ndarray
     watches: np.ndarray
+    tape: np.ndarray
 
 
 @inlined
-def new_job(net: Net) -> int:
-    header = net.header[0]
-    job = header.free
-    if job == NONE:
+def new_job(header: Any, jobs: np.ndarray) -> int:
+    job = header.used if header.free == NONE else header.free
+    record = jobs[job]
+    if header.free == NONE:
         header.used += 1
-        return header.used - 1
-    header.free = net.jobs[job].next
+    else:
+        header.free = record.next
+    record.born, record.timer, record.listed = header.now, NONE, 0
     return job
 
 
 @inlined
-def discard(net: Net, job: int) -> None:
-    net.jobs[job].phase, net.jobs[job].next = GONE, net.header[0].free
-    net.header[0].free = job
+def discard(header: Any, record: Any, job: int) -> None:
+    record.phase, record.next, header.free = GONE, header.free, job
+
+
+@inlined
+def needs_timer(header: Any, record: Any, job: int) -> None:
+    if not record.listed:
+        record.listed, record.link, header.untimed = 1, header.untimed, job
+
+
+@inlined
+def take_untimed(header: Any, record: Any) -> None:
+    """`record` is the first that needs a timer."""
+    record.listed, header.untimed = 0, record.link
 
 
 @inlined
 def join(jobs: np.ndarray, line: Any, job: int) -> None:
-    jobs[job].previous, jobs[job].next = line.tail, NONE
+    record = jobs[job]
+    record.previous, record.next = line.tail, NONE
     if line.tail == NONE:
         line.head = job
     else:
@@ -76,8 +111,8 @@ def join(jobs: np.ndarray, line: Any, job: int) -> None:
 
 
 @inlined
-def quit_line(jobs: np.ndarray, line: Any, job: int) -> None:
-    before, after = jobs[job].previous, jobs[job].next
+def quit_line(jobs: np.ndarray, line: Any, record: Any) -> None:
+    before, after = record.previous, record.next
     if before == NONE:
         line.head = after
     else:
@@ -86,59 +121,3 @@ def quit_line(jobs: np.ndarray, line: Any, job: int) -> None:
         line.tail = before
     else:
         jobs[after].previous = before
-
-
-@inlined
-def _earlier(time: float, job: int, timer: Any) -> bool:
-    """Sources have the lowest numbers, so at a tie a departure comes before an arrival."""
-    return (time < timer.time) | ((time == timer.time) & (job > timer.job))
-
-
-@inlined
-def _put(net: Net, place: int, time: float, job: int) -> None:
-    net.calendar[place].time, net.calendar[place].job = time, job
-    net.jobs[job].timer = place
-
-
-@inlined
-def _rise(net: Net, place: int, time: float, job: int) -> None:
-    while place > 0:
-        parent = net.calendar[(place - 1) >> 1]
-        if not _earlier(time, job, parent):
-            break
-        _put(net, place, parent.time, parent.job)
-        place = (place - 1) >> 1
-    _put(net, place, time, job)
-
-
-@inlined
-def _settle(net: Net, place: int, time: float, job: int) -> None:
-    """Fill a hole in the binary heap: sink it to the bottom, then let the timer rise. This has few branches."""
-    count = net.header[0].timers
-    while 2 * place + 1 < count:
-        child = 2 * place + 1
-        other = net.calendar[min(child + 1, count - 1)]
-        child += _earlier(other.time, other.job, net.calendar[child])
-        _put(net, place, net.calendar[child].time, net.calendar[child].job)
-        place = child
-    _rise(net, place, time, job)
-
-
-@inlined
-def set_timer(net: Net, job: int, time: float) -> None:
-    """Start the job's timer, or move it if it is running."""
-    place = net.jobs[job].timer
-    if place == NONE:
-        net.header[0].timers += 1
-        _rise(net, net.header[0].timers - 1, time, job)
-    else:
-        _settle(net, place, time, job)
-
-
-@inlined
-def stop_timer(net: Net, job: int) -> None:
-    net.header[0].timers -= 1
-    place, last = net.jobs[job].timer, net.calendar[net.header[0].timers]
-    if place != net.header[0].timers:
-        _settle(net, place, last.time, last.job)
-    net.jobs[job].timer = NONE

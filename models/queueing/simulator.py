@@ -2,31 +2,29 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from sa_opt.errors import InputError, UnstableError
 from sa_opt.expressions import Call, Name, Scope
 from sa_opt.models.base import Blocks, MarkovSimulator, Point, Ratio, Simulator
-from sa_opt.models.queueing import counters, events, records
-from sa_opt.models.queueing.counters import BY_JOBS, Total
+from sa_opt.models.queueing import counters, events, memory, records
+from sa_opt.models.queueing.calendar import doubled
+from sa_opt.models.queueing.counters import BY_JOBS, Total, Watch
 from sa_opt.models.queueing.flows import Flows
 from sa_opt.models.queueing.layout import NONE, STALL_MESSAGE, Layout
 from sa_opt.models.queueing.markov import as_markov
-from sa_opt.models.queueing.records import Net
+from sa_opt.models.queueing.memory import State
 from sa_opt.models.queueing.spec import Network
+from sa_opt.models.queueing.tape import NO_TAPE
 from sa_opt.models.sampling.domains import NOT_NEGATIVE
+from sa_opt.models.sampling.draws import Laws
 from sa_opt.models.sampling.inputs import Inputs, Setting, spoken
 
 _MOST_WAITING = 250_000
 """With more jobs than this waiting, and 100 more for each station, a network counts as unstable."""
-
-
-class State(NamedTuple):
-    net: Net
-    values: np.ndarray
-    """The inputs under which the running timers were drawn."""
+_MOST_SERVED = 1_000_000
+"""So does one with more than this in service, at a station that has unlimited servers."""
 
 
 class NetworkSimulator(Simulator):
@@ -40,9 +38,9 @@ class NetworkSimulator(Simulator):
         self.stable_below_full_load = self.flows.complete
         self.cost = 18 + 6 * np.log2(len(self.layout.sites) + 1)
         self._metrics = counters.metrics(self.layout)
-        self._groups = counters.lane_groups(self.layout)
-        self._watches: list[tuple[tuple[int, ...], int]] = []
-        self._populations = [lane.population for lane in self.layout.lanes if lane.population != NONE]
+        self._timed = counters.timed_shares(self.layout)
+        self._watches: list[Watch] = []
+        self._blocking = any(site.blocking for site in self.layout.sites)
 
     @property
     def width(self) -> int:
@@ -52,17 +50,23 @@ class NetworkSimulator(Simulator):
         return self._metrics
 
     def metric_names(self) -> Iterable[str]:
-        return [*self._metrics, *(f"{prefix}wait_over" for prefix in self._groups)]
+        return [*self._metrics, *self._timed]
 
     def metric(self, node: Name | Call, scope: Scope) -> Ratio | None:
-        lanes = self._groups.get(node.name.removesuffix("wait_over")) if node.name.endswith("wait_over") else None
-        if not lanes:
+        if (share := self._timed.get(node.name)) is None:
             return super().metric(node, scope)
+        if isinstance(node, Name) and node.name in scope.known:
+            return None
         if not isinstance(node, Call) or len(node.args) != 1 or node.keywords:
             raise InputError(f"{node.name} takes one argument, the limit: {node.name}(0.5)")
         limit = node.text.partition("(")[2][:-1].rstrip().removesuffix(",")
-        self._watches.append((lanes, self.inputs.number(limit, node.text, NOT_NEGATIVE)))
-        return Ratio(self.width - 1, Total((counters.STARTED,), lanes), is_share=True)
+        self._watches.append(Watch(share, self.inputs.number(limit, node.text, NOT_NEGATIVE), self.width))
+        return Ratio(self.width - 1, share.jobs, if_empty=float(share.within), is_share=True)
+
+    def watched(self, counter: int) -> tuple[tuple[int, ...], int]:
+        """The lanes of a counter that holds times against a limit, and the limit's position among the inputs."""
+        watch = self._watches[counter - self._watches[0].counter]
+        return watch.share.jobs.lanes, watch.limit
 
     def counters(self, total: Total | int) -> Sequence[int]:
         if isinstance(total, int):
@@ -113,75 +117,54 @@ class NetworkSimulator(Simulator):
         return as_markov(self, self.layout, self.flows, totals)
 
     @cached_property
-    def _empty(self) -> Net:
-        sites, lanes = self.layout.sites, self.layout.lanes
-        levels: list[set[float]] = [set() for _ in sites]
-        watched: list[list[tuple[int, int]]] = [[] for _ in lanes]
-        for lane in lanes:
-            levels[lane.station].add(lane.priority)
-        for counter, (group, limit) in enumerate(self._watches, start=self.width - len(self._watches)):
-            for number in group:
-                watched[number].append((limit, counter))
-        stations = np.zeros(len(sites), records.STATION)
-        stations["blocking"] = [site.blocking for site in sites]
-        stations["held_line"] = np.cumsum([len(priorities) + 1 for priorities in levels]) - 1
-        stations["first_line"] = stations["held_line"] - [len(priorities) for priorities in levels]
-        table = np.zeros(len(lanes), records.LANE)
-        for key in ("station", "service", "patience", "arrivals", "route"):
-            table[key] = [getattr(lane, key) for lane in lanes]
-        table["line"] = [sorted(levels[lane.station]).index(lane.priority) for lane in lanes]
-        table["line"] += stations["first_line"][table["station"]]
-        table["last_watch"] = np.cumsum([len(watches) for watches in watched])
-        table["first_watch"][1:] = table["last_watch"][:-1]
-        jobs = np.zeros(np.count_nonzero(table["arrivals"] != NONE), records.JOB)
-        jobs["lane"], jobs["phase"], jobs["timer"] = np.flatnonzero(table["arrivals"] != NONE), records.SOURCE, NONE
-        header = np.array([(0.0, 0, NONE, len(jobs))], records.HEADER)
-        lines = np.full(stations["held_line"][-1] + 1, NONE, records.LINE)
-        watches = np.array([watch for watches in watched for watch in watches], records.WATCH)
-        return Net(header, stations, table, lines, jobs, np.zeros(0, records.TIMER), watches)
+    def _memory(self) -> memory.Memory:
+        return memory.Memory(self.layout, self._watches)
 
     def start(self, setting: Setting) -> State:
-        lanes = self._empty.lanes.copy()
-        lanes["population"] = self.layout.populations(setting)
-        return State(self._empty._replace(lanes=lanes), np.full_like(setting.values, np.nan))
+        return self._memory.start(setting)
 
     def run(
         self, setting: Setting, state: State, seed: int, blocks: int, length: int, scored: bool
     ) -> tuple[Blocks, State]:
-        if self._populations and np.any(state.values[self._populations] != setting.values[self._populations]):
-            state = self.start(setting)
-        changed = np.concatenate([[0], np.cumsum(setting.values != state.values)])
-        stale = changed[self._law_spans[1]] > changed[self._law_spans[0]]
-        servers, capacities = self.layout.room(setting)
-        settled = int(state.net.header["used"][0] + state.net.lanes["population"].sum())
-        most = _MOST_WAITING + 100 * len(servers) + servers.sum() + setting.values[self._populations].sum()
-        size = settled + max(1024, 4 * len(servers), settled // 4)
-        while True:
-            net = _copied(state.net, size)
-            net.stations["servers"], net.stations["capacity"] = servers, capacities
-            laws, scores = setting.for_kernel(blocks, scored)
-            rows = np.zeros((blocks, self.width))
-            outcome = events.simulate(net, laws, stale, seed, length, rows, scores)
-            if outcome != events.OUT_OF_JOBS:
-                break
-            if size >= most:
+        laws, scores = setting.for_kernel(blocks, scored)
+        rows, state = self._simulate(setting, state, laws, seed, length, scores, NO_TAPE)
+        return Blocks(rows, setting.chain_rule(scores) if scored else scores), state
+
+    def taped(
+        self, setting: Setting, state: State, seed: int, blocks: int, length: int, tape: np.ndarray
+    ) -> tuple[Blocks, State, int]:
+        """An unscored `run` that fills `tape`. Also returns the number of notes, which may be more than it holds."""
+        laws, scores = setting.for_kernel(blocks, False)
+        rows, state = self._simulate(setting, state, laws, seed, length, scores, tape)
+        return Blocks(rows, scores), state, int(state.net.header["noted"])
+
+    def _simulate(
+        self, setting: Setting, state: State, laws: Laws, seed: int, length: int, scores: np.ndarray, tape: np.ndarray
+    ) -> tuple[np.ndarray, State]:
+        net, calendar, stale = self._memory.resumed(setting, state, tape)
+        rows = np.zeros((len(scores), self.width))
+        while outcome := events.simulate(net, calendar, laws, stale, seed, length, rows, scores):
+            if outcome == events.OUT_OF_TIMERS:
+                calendar, net.header["vacant"] = doubled(calendar)
+                net.header["fresh"] = 0
+            elif outcome == events.OUT_OF_JOBS and len(net.jobs) < (most := self._most_jobs(setting)):
+                net = net._replace(jobs=memory.copied(net.jobs, min(4 * len(net.jobs), most)))
+            elif outcome == events.OUT_OF_JOBS:
                 raise UnstableError(self.layout.describe_growth(net.stations["present"]))
-            size = int(min(8 * size, most))
-        self._check_deadlock(net)
-        if outcome == events.STALLED:
-            raise UnstableError(STALL_MESSAGE)
-        return Blocks(rows, setting.chain_rule(scores) if scored else scores), State(net, setting.values)
+            else:
+                self._check_deadlock(net)
+                raise UnstableError(STALL_MESSAGE)
+        if self._blocking:
+            self._check_deadlock(net)
+        return rows, State(net._replace(jobs=net.jobs[: net.header["used"]], tape=NO_TAPE), calendar, setting.values)
 
-    @cached_property
-    def _law_spans(self) -> tuple[np.ndarray, np.ndarray]:
-        firsts = np.array(self.inputs.firsts)
-        return firsts, firsts + [len(law.args) for law in self.inputs.laws]
+    def _most_jobs(self, setting: Setting) -> int:
+        servers = np.minimum(self.layout.room(setting)[0], _MOST_SERVED)
+        return int(_MOST_WAITING + 100 * len(servers) + servers.sum() + sum(self.layout.populations(setting)))
 
-    def _check_deadlock(self, net: Net) -> None:
+    def _check_deadlock(self, net: records.Net) -> None:
         """Find the stations whose every server holds a job for a station that is as stuck as they are."""
-        if not net.stations["blocking"].any():
-            return
-        held = net.jobs[: net.header["used"][0]]
+        held = net.jobs[: net.header["used"]]
         held = held[held["phase"] == records.HELD]
         here, onward = net.lanes["station"][held["lane"]], net.lanes["station"][held["target"]]
         stuck = np.bincount(here, minlength=len(net.stations)) >= net.stations["servers"]
@@ -191,13 +174,3 @@ class NetworkSimulator(Simulator):
         if stuck.any():
             names = ", ".join(self.layout.sites[number].name for number in np.flatnonzero(stuck))
             raise UnstableError(f"deadlock: {names} are full and hold jobs for each other; give one of them more room")
-
-
-def _copied(net: Net, size: int) -> Net:
-    """A copy with room for `size` jobs."""
-    jobs, calendar = np.empty(size, records.JOB), np.empty(size, records.TIMER)
-    for source, copy, count in ((net.jobs, jobs, "used"), (net.calendar, calendar, "timers")):
-        span = int(net.header[count][0]) * source.itemsize
-        copy.view(np.uint8)[:span] = source.view(np.uint8)[:span]  # Far quicker than copying field by field.
-    small = (part.view(np.uint8).copy().view(part.dtype) for part in net[:4])
-    return Net._make([*small, jobs, calendar, net.watches])

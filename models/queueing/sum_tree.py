@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sa_opt.models.jit import compiled, inlined
+from sa_opt.models.parts import called, inlined
 from sa_opt.models.queueing.nodes import NONE, add_jobs
 from sa_opt.models.sampling import bits
 from sa_opt.models.sampling.bits import Bits
-from sa_opt.models.sampling.draws import Laws, draw
+from sa_opt.models.sampling.draws import Laws, draw_listed
 
 
 class Net(NamedTuple):
@@ -72,7 +72,7 @@ def _jump(net: Net, laws: Laws, ticket: Bits, now: float, scores: np.ndarray) ->
             node.abandoned += 1
             return
         node.served += 1
-        target = NONE if node.route == NONE else int(draw(laws, node.route, bits.following(ticket), scores))
+        target = NONE if node.route == NONE else int(draw_listed(laws, node.route, bits.following(ticket), scores))
         if target == NONE:
             node.finished += 1
         else:
@@ -80,7 +80,7 @@ def _jump(net: Net, laws: Laws, ticket: Bits, now: float, scores: np.ndarray) ->
             _enter(net, target, now)
 
 
-@compiled
+@called
 def advance(net: Net, clock: np.ndarray, laws: Laws, events: int, until: float, scores: np.ndarray) -> int:
     """Run for so many events or until a time, and return the events done. The clocks forget, so stopping is free."""
     now, stream, done = clock[0].now, clock[0].stream, 0

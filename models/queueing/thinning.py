@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sa_opt.models.jit import compiled, inlined
+from sa_opt.models.parts import called, inlined
 from sa_opt.models.queueing.nodes import add_jobs
 from sa_opt.models.sampling import bits
 
@@ -35,7 +35,7 @@ class Net(NamedTuple):
     moves: np.ndarray
 
 
-@compiled
+@called
 def prepare(net: Net, flows: np.ndarray) -> float:
     """The total rate of proposals; or 0 if, by the flows, too few would be taken. `flows` is scratch space."""
     nodes, moves, source = net.nodes, net.moves, len(net.nodes) - 2
@@ -81,7 +81,7 @@ def _tabulate(moves: np.ndarray, total: float) -> None:
             taker = giver
 
 
-@compiled
+@called
 def advance(net: Net, clock: np.ndarray, total: float, events: int, until: float) -> int:
     """Run for so many events or until a time, and return the events done."""
     now, stream, done, gap = clock[0].now, clock[0].stream, 0, 1 / total

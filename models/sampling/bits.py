@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from sa_opt.models.jit import compiled, inlined
+from sa_opt.models.parts import called, inlined
 
 Bits = Any
 """An unsigned 64-bit integer in compiled code."""
@@ -94,7 +94,7 @@ def exponential(ticket: Bits) -> float:
     return x if x < _EXPONENTIAL_WIDTHS[layer + 1] else _exponential_at_edge(ticket)
 
 
-@compiled
+@called
 def _exponential_at_edge(ticket: Bits) -> float:
     while True:
         layer = _layer(ticket)
@@ -117,7 +117,7 @@ def normal(ticket: Bits) -> float:
     return sign * (x if x < _NORMAL_WIDTHS[layer + 1] else _half_normal_at_edge(ticket))
 
 
-@compiled
+@called
 def _half_normal_at_edge(ticket: Bits) -> float:
     while True:
         layer = _layer(ticket)
@@ -156,7 +156,7 @@ def gamma(ticket: Bits, shape: float) -> float:
         ticket = following(ticket)
 
 
-@compiled
+@called
 def poisson(ticket: Bits, mean: float) -> float:
     """Count unit-rate events before time `mean`: skip ahead by gamma variates, then finish by inversion."""
     count = 0.0

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sa_opt.models.jit import compiled, inlined
+from sa_opt.models.parts import called, inlined
 from sa_opt.models.sampling import bits
 from sa_opt.models.sampling.bits import Bits
 
@@ -49,8 +49,15 @@ def draw(laws: Laws, index: int, ticket: Bits, scores: np.ndarray) -> float:
     if law.family == POISSON and law.table >= 0 and law.column < 0:
         return laws.args[law.first + 1] * _look_up(law, laws.tables, ticket)
     if law.family == DISCRETE:
-        return laws.args[law.first + law.count + choose(laws, index, ticket, scores)]
+        return draw_listed(laws, index, ticket, scores)
     return _draw_other(law, laws.args, laws.tables, ticket, scores)
+
+
+@inlined
+def draw_listed(laws: Laws, index: int, ticket: Bits, scores: np.ndarray) -> float:
+    """As `draw`, for a law that is known to be discrete. It is far quicker to compile."""
+    law = laws.rows[index]
+    return laws.args[law.first + law.count + choose(laws, index, ticket, scores)]
 
 
 @inlined
@@ -80,7 +87,7 @@ def _look_up(law: Any, tables: np.ndarray, ticket: Bits) -> float:
     return tables[law.table + position]
 
 
-@compiled
+@called
 def _draw_other(law: Any, args: np.ndarray, tables: np.ndarray, ticket: Bits, scores: np.ndarray) -> float:
     a = args[law.first]
     if law.family == DETERMINISTIC:
@@ -144,7 +151,7 @@ def _triangular(ticket: Bits, low: float, mode: float, high: float) -> tuple[flo
     return high - math.sqrt((high - low - position) * (high - mode)), 0.0, 1 / (high - mode)
 
 
-@compiled
+@called
 def _negative_binomial(ticket: Bits, mean: float, size: float) -> float:
     return bits.poisson(bits.sibling(ticket), bits.gamma(ticket, size) * mean / size)
 
@@ -154,7 +161,7 @@ def _size_score(count: float, mean: float, size: float) -> float:
     return _digamma(count + size) - _digamma(size) - math.log1p(mean / size) + (mean - count) / (size + mean)
 
 
-@compiled
+@called
 def _digamma(x: float) -> float:
     shift = 0.0
     while x < 10:

@@ -61,6 +61,14 @@ class Law:
         """Whether this is a clock whose rate is zero at any point."""
         return self.family == draws.EXPONENTIAL and _is_zero(self.args[0])
 
+    def has_atoms(self, args: Sequence[float]) -> bool:
+        """Whether two draws can be equal."""
+        if self.family in (draws.UNIFORM, draws.TRIANGULAR):
+            return args[0] == args[-1]
+        if self.family in (draws.LOGNORMAL, draws.NORMAL):
+            return args[1] == 0
+        return self.family not in (draws.EXPONENTIAL, draws.GAMMA, draws.WEIBULL)
+
     def mean(self, args: Sequence[float]) -> float:
         if self.family == draws.EMPIRICAL:
             return args[0] * float(self.sample.mean())

@@ -192,6 +192,9 @@ class Setting:
     def mean(self, index: int) -> float:
         return self.inputs.laws[index].mean(self.inputs.arguments(index, self.values))
 
+    def has_atoms(self, index: int) -> bool:
+        return self.inputs.laws[index].has_atoms(self.inputs.arguments(index, self.values))
+
     def check_mean(self, index: int) -> None:
         if not self.mean(index) < HUGE:
             raise InputError(f"{self.inputs.places[index]}: its mean is infinite, or over {HUGE:g}")
