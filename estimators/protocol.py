@@ -9,7 +9,7 @@ import numpy as np
 Samples: TypeAlias = np.ndarray
 """Replications × rewards × parameters. The mean over replications estimates the gradient of each reward's rate."""
 
-Needs: TypeAlias = Literal["paths", "residual paths", "pairs"]
+Needs: TypeAlias = Literal["paths", "residual paths", "path slopes", "pairs"]
 
 
 class Pairs(NamedTuple):
@@ -21,8 +21,21 @@ class Pairs(NamedTuple):
     """The difference in each parameter."""
 
 
+class PathSlopes(NamedTuple):
+    """Pieces of a path, and their own slopes. Every array broadcasts to replications × rewards × parameters."""
+
+    time: np.ndarray
+    """T, the time that the piece took."""
+    reward: np.ndarray
+    """F, the reward gathered in it."""
+    time_slope: np.ndarray
+    """∇T: by how much its draws delay all that follows."""
+    reward_slope: np.ndarray
+    """∇F: what its draws add to the reward, then and later."""
+
+
 class Estimator(Protocol):
-    """Called with `Summaries` for "paths" and "residual paths", and with `Pairs` for "pairs".
+    """Called with `Summaries` for "paths" and "residual paths", `PathSlopes` for "path slopes", `Pairs` for "pairs".
 
     A plain function of `Summaries` will do wherever an estimator is asked for.
     """
@@ -36,7 +49,7 @@ class Estimator(Protocol):
     def __call__(self, data: Any, /) -> Samples: ...
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Formula:
     name: str
     needs: Needs

@@ -1,4 +1,4 @@
-"""Five sums say all that likelihood-ratio estimators need to know about a stretch of path."""
+"""Five sums say all that likelihood-ratio estimators need to know about a replication."""
 
 from dataclasses import dataclass
 
@@ -7,9 +7,9 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Summaries:
-    """Stretches of one path. Every array broadcasts to replications × rewards × parameters.
+    """Replications, each a run of blocks from one path. Every array broadcasts to replications × rewards × parameters.
 
-    With reward r and elapsed time t in a block, and m the sum of the stretch's scores up to that block's end:
+    With reward r and elapsed time t in a block, and m the sum of the replication's scores up to that block's end:
     """
 
     time: np.ndarray
@@ -17,7 +17,7 @@ class Summaries:
     reward: np.ndarray
     """F = Σ r."""
     score: np.ndarray
-    """M, the sum of all the stretch's scores."""
+    """M, the sum of all the replication's scores."""
     score_reward: np.ndarray
     """Y = Σ m·r."""
     score_time: np.ndarray
@@ -28,12 +28,12 @@ class Summaries:
     """F of the whole path."""
 
     def mean_of_others(self) -> np.ndarray:
-        """α, from the rest of the path. A stretch's own mean would make CV zero, and halve Y*."""
+        """α, from the rest of the path. A replication's own mean would make CV zero, and halve Y*."""
         return (self.path_reward - self.reward) / (self.path_time - self.time)
 
 
 class Path:
-    """Running sums along consecutive blocks, from which any stretch is a subtraction."""
+    """Running sums along consecutive blocks, from which any replication is a subtraction."""
 
     def __init__(self, time: np.ndarray, reward: np.ndarray, score: np.ndarray) -> None:
         """The arguments have a row for each block; `reward` and `score` have a column for each reward and parameter."""
@@ -41,8 +41,8 @@ class Path:
         self._time, self._reward, self._score = map(_running, (time, reward, score[:, None, :]))
         self._score_reward, self._score_time = _running(self._score[1:] * reward), _running(self._score[1:] * time)
 
-    def stretches(self, blocks: int, first: int = 0, stride: int = 1) -> Summaries:
-        """The stretches of so many blocks that start at `first`, `first + stride`, ..."""
+    def replications(self, blocks: int, first: int = 0, stride: int = 1) -> Summaries:
+        """The runs of so many blocks that start at `first`, `first + stride`, ..."""
         starts, ends = slice(first, -blocks, stride), slice(first + blocks, None, stride)
         time, reward, score = (sums[ends] - sums[starts] for sums in (self._time, self._reward, self._score))
         earlier = self._score[starts]

@@ -3,13 +3,17 @@
 import enum
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from sa_opt.errors import InputError
 from sa_opt.expressions import Call, Expr, Name, Scope
 from sa_opt.schema import Spec
+
+if TYPE_CHECKING:
+    from sa_opt.models.tracing import Tracer
+    from sa_opt.tables import History
 
 Point = Mapping[str, float]
 """A value for each parameter."""
@@ -87,6 +91,8 @@ class Simulator(ABC):
         self.reward_slopes: list[tuple[int, int, int]] = []
         """Where a counter depends on a parameter directly: (counter, parameter, counter of that derivative)."""
         self.warnings: list[str] = []
+        self.histories: list[tuple[str, History]] = []
+        """Each history that the model resamples, with the key that names it."""
 
     def mark(self, names: Iterable[str], role: Role, place: str) -> None:
         """Note that the parameters among `names` have no score."""
@@ -151,6 +157,10 @@ class Simulator(ABC):
         """The same chain with its generator known, if it can count `totals`; or else why there is none."""
         return "this kind of model has no next-step expectation that can be computed"
 
+    def tracer(self) -> "Tracer | str":
+        """What follows this model's paths backward, for pathwise slopes; or else why nothing can."""
+        return "only the paths of queues, networks, inventories and supply chains can be differentiated"
+
 
 class MarkovSimulator(Simulator):
     """A chain whose generator A can be applied to a function h of the state.
@@ -161,7 +171,7 @@ class MarkovSimulator(Simulator):
     residual_cost: float
     """As `cost`, with the snapshots and their residuals included."""
     fitting_time = 10
-    """Relaxation times of earlier states that `guess` needs."""
+    """Relaxation times of earlier states that `poisson_solution` needs."""
 
     def markov(self, totals: Iterable[Any]) -> "MarkovSimulator | str":
         return self
@@ -176,14 +186,12 @@ class MarkovSimulator(Simulator):
         self, setting: Any, state: Any, seed: int, blocks: int, per_block: int, interval: float
     ) -> tuple[Snapshots, Any]: ...
 
-    @abstractmethod
-    def guess(self, setting: Any, weights: np.ndarray, states: np.ndarray) -> Any:
+    def poisson_solution(self, setting: Any, weights: np.ndarray, states: np.ndarray) -> Any:
         """An h for each reward that nearly solves Poisson's equation, given some states seen earlier."""
+        return self.guess(setting, weights, states)  # type: ignore[attr-defined]
 
     @abstractmethod
-    def residual(
-        self, setting: Any, guess: Any, states: np.ndarray, parts: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def residual(self, setting: Any, h: Any, states: np.ndarray, parts: np.ndarray, /) -> tuple[np.ndarray, np.ndarray]:
         """f + Ah (states × rewards), and the sums of ∇f + (∇A)h (parts × rewards × parameters).
 
         `parts` numbers the part that each state belongs to, and never falls.

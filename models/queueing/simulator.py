@@ -20,6 +20,7 @@ from sa_opt.models.queueing.tape import NO_TAPE
 from sa_opt.models.sampling.domains import NOT_NEGATIVE
 from sa_opt.models.sampling.draws import Laws
 from sa_opt.models.sampling.inputs import Inputs, Setting, spoken
+from sa_opt.models.tracing import Tracer
 
 _MOST_WAITING = 250_000
 """With more jobs than this waiting, and 100 more for each station, a network counts as unstable."""
@@ -112,6 +113,11 @@ class NetworkSimulator(Simulator):
 
     def describe_growth(self, setting: Setting, state: State) -> str:
         return self.layout.describe_growth(state.net.stations["present"])
+
+    def tracer(self) -> Tracer:
+        from sa_opt.models.queueing.tracer import NetworkTracer
+
+        return NetworkTracer(self)
 
     def markov(self, totals: Iterable[Total | int]) -> MarkovSimulator | str:
         return as_markov(self, self.layout, self.flows, totals)

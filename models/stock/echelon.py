@@ -14,6 +14,9 @@ from sa_opt.models.sampling.inputs import Inputs, Setting
 from sa_opt.models.stock import periods as p
 from sa_opt.models.stock.pipeline import LEAD_TIME, widened
 from sa_opt.models.stock.spec import SupplyChain
+from sa_opt.models.tracing import Tracer
+
+_NO_TAPE = np.zeros((0, 0, p.NOTES))
 
 
 class State(NamedTuple):
@@ -72,15 +75,15 @@ class SupplyChainSimulator(Simulator):
         self.inputs = inputs = Inputs(self, scope)
         names = _suppliers_first(model)
         self.cost = 14.0 * len(names)
-        self._stages = np.zeros(len(names), p.STAGE)
-        self._levels, self._lead_times = [], []
-        for record, name in zip(self._stages, names, strict=True):
+        self.stages = np.zeros(len(names), p.STAGE)
+        self.levels, self.lead_times = [], []
+        for record, name in zip(self.stages, names, strict=True):
             stage, place = model.stages[name], f"model.stages.{name}"
             record["supplier"] = p.NONE if stage.supplier is None else names.index(stage.supplier)
             record["demand"] = p.NONE if stage.demand is None else inputs.distribution(stage.demand, f"{place}.demand")
-            self._levels.append(inputs.number(stage.order_up_to, f"{place}.order_up_to", FINITE))
-            self._lead_times.append(inputs.number(stage.lead_time, f"{place}.lead_time", LEAD_TIME))
-        stores = np.flatnonzero(self._stages["demand"] != p.NONE).tolist()
+            self.levels.append(inputs.number(stage.order_up_to, f"{place}.order_up_to", FINITE))
+            self.lead_times.append(inputs.number(stage.lead_time, f"{place}.lead_time", LEAD_TIME))
+        stores = np.flatnonzero(self.stages["demand"] != p.NONE).tolist()
         self._metrics = _metrics(range(len(names)), stores, stores)
         for number, name in enumerate(names):
             own = _metrics([number], [number] if number in stores else [], [number])
@@ -88,7 +91,7 @@ class SupplyChainSimulator(Simulator):
 
     @property
     def width(self) -> int:
-        return 1 + p.COUNTERS * len(self._stages)
+        return 1 + p.COUNTERS * len(self.stages)
 
     def standard_metrics(self) -> Mapping[str, Ratio]:
         return self._metrics
@@ -110,21 +113,33 @@ class SupplyChainSimulator(Simulator):
 
     def lag(self, setting: Setting) -> float:
         """The longest chain of lead times."""
-        behind = setting.values[self._lead_times]
-        for number, supplier in enumerate(self._stages["supplier"]):
+        behind = setting.values[self.lead_times]
+        for number, supplier in enumerate(self.stages["supplier"]):
             behind[number] += 0 if supplier == p.NONE else behind[supplier]
         return float(behind.max())
 
     def start(self, setting: Setting) -> State:
-        return State(self._stages, np.zeros((len(self._stages), 1)))
+        return State(self.stages, np.zeros((len(self.stages), 1)))
+
+    def tracer(self) -> Tracer:
+        from sa_opt.models.stock.tracers import SupplyChainTracer
+
+        return SupplyChainTracer(self)
 
     def run(
-        self, setting: Setting, state: State, seed: int, blocks: int, length: int, scored: bool
+        self,
+        setting: Setting,
+        state: State,
+        seed: int,
+        blocks: int,
+        length: int,
+        scored: bool,
+        tape: np.ndarray = _NO_TAPE,
     ) -> tuple[Blocks, State]:
         stages = state.stages.copy()
-        stages["level"], stages["lead_time"] = setting.values[self._levels], np.rint(setting.values[self._lead_times])
+        stages["level"], stages["lead_time"] = setting.values[self.levels], np.rint(setting.values[self.lead_times])
         rings = widened(state.rings, int(stages["period"][0]), int(stages["lead_time"].max()))
         laws, scores = setting.for_kernel(blocks, scored)
         rows = np.zeros((blocks, self.width))
-        p.simulate_stages(stages, rings, laws, seed, length, rows, scores)
+        p.simulate_stages(stages, rings, laws, seed, length, rows, scores, tape)
         return Blocks(rows, setting.chain_rule(scores) if scored else scores), State(stages, rings)

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from sa_opt.models.base import TIME
-from sa_opt.models.jit import inlined, kernel
+from sa_opt.models.jit import kernel
+from sa_opt.models.parts import inlined
 from sa_opt.models.sampling import bits
 from sa_opt.models.sampling.draws import Laws, draw
 
@@ -28,6 +29,13 @@ STAGE = np.dtype(
 )
 """`owed` is what its supplier has yet to ship to it; `claims` is what it has yet to ship, or to hand to customers."""
 
+ORDER, LEAD_TIME, NET, OWED, SHELF, CLAIMS, ASKED = 0, 1, 2, 0, 1, 2, 3
+NOTES = 4
+"""What a tape holds for each period, if it has any rows. `ASKED` is the demand, and `NET` the stock that it meets.
+
+For a stage, `OWED` is read before its supplier ships, and `SHELF` and `CLAIMS` before it hands anything on itself.
+"""
+
 
 @inlined
 def _slack(level: float) -> float:
@@ -37,13 +45,20 @@ def _slack(level: float) -> float:
 
 @kernel
 def simulate_stock(
-    stocks: np.ndarray, ring: np.ndarray, laws: Laws, seed: int, length: int, counters: np.ndarray, scores: np.ndarray
+    stocks: np.ndarray,
+    ring: np.ndarray,
+    laws: Laws,
+    seed: int,
+    length: int,
+    counters: np.ndarray,
+    scores: np.ndarray,
+    tape: np.ndarray,
 ) -> int:
     """Fill a row of `counters` for each block of periods. Returns 0, or a lead time too long for the ring."""
     stock = stocks[0]
-    if stock.lost_sales or stock.quantity or stock.max_order < np.inf or stock.lead_law != NONE:
-        return _periods(stock, ring, laws, seed, length, counters, scores, False)
-    return _periods(stock, ring, laws, seed, length, counters, scores, True)
+    if stock.lost_sales or stock.quantity or stock.max_order < np.inf or stock.lead_law != NONE or len(tape):
+        return _periods(stock, ring, laws, seed, length, counters, scores, tape, False)
+    return _periods(stock, ring, laws, seed, length, counters, scores, tape, True)
 
 
 @inlined
@@ -55,6 +70,7 @@ def _periods(
     length: int,
     counters: np.ndarray,
     scores: np.ndarray,
+    tape: np.ndarray,
     plain: bool,
 ) -> int:
     """`plain` is constant in each copy. Where it is set, a period waits less on the last, and takes half the time."""
@@ -73,7 +89,7 @@ def _periods(
     for block in range(len(counters)):
         block_scores = scores[block]
         on_hand = backorders = lost = orders = demanded = filled = 0.0
-        for _ in range(length):
+        for step in range(block * length, (block + 1) * length):
             stream += bits.STRIDE
             ticket = bits.mix(stream)
             if plain:
@@ -94,6 +110,9 @@ def _periods(
             ring[np.uint64(period & wrap)] = 0.0
             period += 1
             demand = draw(laws, stock.demand, ticket, block_scores)
+            if not plain and len(tape):
+                tape[step, ORDER], tape[step, LEAD_TIME] = order, lead_time
+                tape[step, NET], tape[step, ASKED] = net, demand
             served = min(demand, max(net, 0.0))
             taken = served if lost_sales else demand
             net -= taken
@@ -123,17 +142,21 @@ def _order(stages: np.ndarray, row: np.ndarray) -> None:
 
 
 @inlined
-def _ship(stages: np.ndarray, rings: np.ndarray, period: int) -> None:
+def _ship(stages: np.ndarray, rings: np.ndarray, period: int, tape: np.ndarray, step: int) -> None:
     """Suppliers come first in `stages`. One that is short gives each claim the same share."""
     wrap = rings.shape[1] - 1
     for number in range(len(stages)):
         stage = stages[number]
-        shipped = stage.owed * (1.0 if stage.supplier == NONE else stages[stage.supplier].share)
+        owed = stage.owed
+        shipped = owed * (1.0 if stage.supplier == NONE else stages[stage.supplier].share)
         stage.owed -= shipped
         rings[number, (period + stage.lead_time) & wrap] += shipped
         received, rings[number, period & wrap] = rings[number, period & wrap], 0.0
         stage.in_transit += shipped - received
         stage.shelf += received
+        if len(tape):
+            tape[step, number, OWED], tape[step, number, SHELF] = owed, stage.shelf
+            tape[step, number, CLAIMS] = stage.claims
         handed = min(stage.shelf, stage.claims)
         stage.share = handed / stage.claims if stage.claims > 0 else 1.0
         stage.shelf -= handed
@@ -155,21 +178,31 @@ def _sell(stages: np.ndarray, number: int, demand: float, row: np.ndarray) -> No
 
 @kernel
 def simulate_stages(
-    stages: np.ndarray, rings: np.ndarray, laws: Laws, seed: int, length: int, counters: np.ndarray, scores: np.ndarray
+    stages: np.ndarray,
+    rings: np.ndarray,
+    laws: Laws,
+    seed: int,
+    length: int,
+    counters: np.ndarray,
+    scores: np.ndarray,
+    tape: np.ndarray,
 ) -> None:
     """Fill a row of `counters` for each block of periods."""
     stream = bits.stream(seed, 0)
     for block in range(len(counters)):
         counters[block, TIME], row = length, counters[block, 1:]
-        for _ in range(length):
+        for step in range(block * length, (block + 1) * length):
             _order(stages, row)
-            _ship(stages, rings, stages[0].period)
+            _ship(stages, rings, stages[0].period, tape, step)
             stages[0].period += 1
             for number in range(len(stages)):
                 stage = stages[number]
                 if stage.demand != NONE:
                     stream += bits.STRIDE
-                    _sell(stages, number, draw(laws, stage.demand, bits.mix(stream), scores[block]), row)
+                    demand = draw(laws, stage.demand, bits.mix(stream), scores[block])
+                    if len(tape):
+                        tape[step, number, ASKED] = demand
+                    _sell(stages, number, demand, row)
                 row[number * COUNTERS + ON_HAND] += stage.shelf
                 row[number * COUNTERS + BACKORDERS] += stage.claims
                 row[number * COUNTERS + IN_TRANSIT] += stage.in_transit

@@ -15,6 +15,7 @@ from sa_opt.models.sampling.syntax import is_random
 from sa_opt.models.stock import periods as p
 from sa_opt.models.stock.pipeline import LEAD_TIME, widened
 from sa_opt.models.stock.spec import Inventory
+from sa_opt.models.tracing import Tracer
 
 _METRICS = {
     "on_hand": Ratio(1 + p.ON_HAND),
@@ -25,6 +26,7 @@ _METRICS = {
     "fill_rate": Ratio(1 + p.FILLED, 1 + p.DEMAND, if_empty=1.0, is_share=True),
 }
 _POLICY = {"order_up_to": FINITE, "order_quantity": POSITIVE, "reorder_point": FINITE, "max_order": NOT_NEGATIVE}
+_NO_TAPE = np.zeros((0, p.NOTES))
 
 
 class State(NamedTuple):
@@ -43,22 +45,22 @@ class InventorySimulator(Simulator):
     def __init__(self, model: Inventory, scope: Scope) -> None:
         super().__init__(scope)
         self.inputs = inputs = Inputs(self, scope)
-        self._lost_sales = model.lost_sales
-        self._demand = inputs.distribution(model.demand, "model.demand")
-        self._slots = {
+        self.lost_sales = model.lost_sales
+        self.demand = inputs.distribution(model.demand, "model.demand")
+        self.slots = {
             key: inputs.number(source, f"model.{key}", domain)
             for key, domain in _POLICY.items()
             if (source := getattr(model, key)) is not None
         }
-        if inputs.laws[self._demand].is_whole and model.reorder_point is not None:
-            for key, slot in self._slots.items():  # The position then takes few values, so the cost moves in steps.
+        if inputs.laws[self.demand].is_whole and model.reorder_point is not None:
+            for key, slot in self.slots.items():  # The position then takes few values, so the cost moves in steps.
                 node = inputs.nodes[slot]
                 self.mark(node.names, Role.WHOLE if isinstance(node, Name) else Role.STEPWISE, f"model.{key}")
         self._lead_law = p.NONE
         if is_random(model.lead_time):
             self._lead_law = inputs.distribution(model.lead_time, "model.lead_time")
         else:
-            self._slots["lead_time"] = inputs.number(model.lead_time, "model.lead_time", LEAD_TIME)
+            self.slots["lead_time"] = inputs.number(model.lead_time, "model.lead_time", LEAD_TIME)
 
     @property
     def width(self) -> int:
@@ -75,26 +77,26 @@ class InventorySimulator(Simulator):
 
     def configure(self, point: Point) -> Setting:
         setting = self.inputs.at(point)
-        setting.check_mean(self._demand)
+        setting.check_mean(self.demand)
         return setting
 
-    def _read(self, setting: Setting, key: str, default: float) -> float:
-        return float(setting.values[self._slots[key]]) if key in self._slots else default
+    def read(self, setting: Setting, key: str, default: float) -> float:
+        return float(setting.values[self.slots[key]]) if key in self.slots else default
 
     def _top(self, setting: Setting) -> float:
-        if "order_up_to" in self._slots:
-            return self._read(setting, "order_up_to", 0)
-        return self._read(setting, "reorder_point", 0) + self._read(setting, "order_quantity", 0)
+        if "order_up_to" in self.slots:
+            return self.read(setting, "order_up_to", 0)
+        return self.read(setting, "reorder_point", 0) + self.read(setting, "order_quantity", 0)
 
     def loads(self, setting: Setting) -> Mapping[str, float]:
-        if self._lost_sales or "max_order" not in self._slots:
+        if self.lost_sales or "max_order" not in self.slots:
             return {}
-        return {"model.max_order": setting.mean(self._demand) / max(self._read(setting, "max_order", 0), 1e-300)}
+        return {"model.max_order": setting.mean(self.demand) / max(self.read(setting, "max_order", 0), 1e-300)}
 
     def lag(self, setting: Setting) -> float:
         """The lead time, and a part of the time between orders."""
-        lead_time = self._read(setting, "lead_time", 0) if self._lead_law == p.NONE else setting.mean(self._lead_law)
-        lot, demand = self._top(setting) - self._read(setting, "reorder_point", math.inf), setting.mean(self._demand)
+        lead_time = self.read(setting, "lead_time", 0) if self._lead_law == p.NONE else setting.mean(self._lead_law)
+        lot, demand = self._top(setting) - self.read(setting, "reorder_point", math.inf), setting.mean(self.demand)
         return lead_time + (lot / demand / 2 if lot > 0 and demand else 0)
 
     def describe_growth(self, setting: Setting, state: State) -> str:
@@ -102,29 +104,43 @@ class InventorySimulator(Simulator):
 
     def start(self, setting: Setting) -> State:
         top = self._top(setting)
-        stock = max(top, 0.0) if self._lost_sales else top
+        stock = max(top, 0.0) if self.lost_sales else top
         return State(top, stock, stock, 0, np.zeros(1))
 
+    def tracer(self) -> Tracer | str:
+        from sa_opt.models.stock.tracers import InventoryTracer
+
+        if "reorder_point" in self.slots:
+            return "with a reorder point, a small change can move a whole order to another period"
+        return InventoryTracer(self)
+
     def run(
-        self, setting: Setting, state: State, seed: int, blocks: int, length: int, scored: bool
+        self,
+        setting: Setting,
+        state: State,
+        seed: int,
+        blocks: int,
+        length: int,
+        scored: bool,
+        tape: np.ndarray = _NO_TAPE,
     ) -> tuple[Blocks, State]:
-        top, lead_time = self._top(setting), round(self._read(setting, "lead_time", 0))
+        top, lead_time = self._top(setting), round(self.read(setting, "lead_time", 0))
         shift = top - state.top  # Moving the stock with the policy leaves the chain close to its new steady state.
-        shift = max(shift, -state.net) if self._lost_sales else shift
+        shift = max(shift, -state.net) if self.lost_sales else shift
         policy = (
             top,
-            self._read(setting, "order_quantity", 0),
-            self._read(setting, "reorder_point", top),
-            self._read(setting, "max_order", math.inf),
+            self.read(setting, "order_quantity", 0),
+            self.read(setting, "reorder_point", top),
+            self.read(setting, "max_order", math.inf),
         )
-        first = (state.net + shift, state.position + shift, self._demand, self._lead_law, lead_time, self._lost_sales)
+        first = (state.net + shift, state.position + shift, self.demand, self._lead_law, lead_time, self.lost_sales)
         longest = lead_time
         while longest <= LEAD_TIME.high:
             stock = np.array([(*policy, *first, state.period)], p.STOCK)
             ring = widened(state.ring, state.period, longest)
             laws, scores = setting.for_kernel(blocks, scored)
             rows = np.zeros((blocks, self.width))
-            if not (longest := 2 * p.simulate_stock(stock, ring, laws, seed, length, rows, scores)):
+            if not (longest := 2 * p.simulate_stock(stock, ring, laws, seed, length, rows, scores, tape)):
                 end = State(top, float(stock["net"][0]), float(stock["position"][0]), int(stock["period"][0]), ring)
                 return Blocks(rows, setting.chain_rule(scores) if scored else scores), end
         raise InputError(f"model.lead_time: drew {longest // 2:,} periods; the limit is {LEAD_TIME.high // 2:,}")

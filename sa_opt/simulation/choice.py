@@ -1,33 +1,39 @@
-"""Which estimator is valid for which parameter."""
+"""The registry of estimators and methods, and the choice among them for each parameter."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from sa_opt import estimators
 from sa_opt.errors import InputError, suggest
-from sa_opt.estimators import Estimator
-from sa_opt.models.base import Role
+from sa_opt.estimators import Estimator, finite_difference, pathwise, residual, y_star
+from sa_opt.estimators.protocol import Needs
 from sa_opt.problem import Problem
 from sa_opt.simulation.chains import Chains
+from sa_opt.simulation.differences import Differences
 from sa_opt.simulation.jittered import Jittered
 from sa_opt.simulation.lab import Lab
-from sa_opt.simulation.method import Method
-from sa_opt.simulation.paired import Paired
-from sa_opt.simulation.scored import Scored
-from sa_opt.simulation.snapshots import Residual
+from sa_opt.simulation.likelihood_ratio import LikelihoodRatio
+from sa_opt.simulation.method import Method, Share
+from sa_opt.simulation.pathwise import Pathwise
+from sa_opt.simulation.residual import Residual
+from sa_opt.simulation.validity import Validity
 
 AUTO = "auto"
 BUILT_IN = {
     formula.name: formula
-    for formula in (
-        estimators.cv,
-        estimators.y_star,
-        estimators.residual,
-        estimators.finite_difference,
-        estimators.naive,
-        estimators.y,
-    )
+    for formula in (estimators.cv, y_star, residual, pathwise, finite_difference, estimators.naive, estimators.y)
 }
+METHODS: dict[Needs, type[Method]] = {
+    "paths": LikelihoodRatio,
+    "residual paths": Residual,
+    "path slopes": Pathwise,
+    "pairs": Differences,
+}
+"""The method that simulates each kind of data."""
 
 EstimatorLike = str | Estimator | Callable[[estimators.Summaries], estimators.Samples]
 
@@ -42,60 +48,104 @@ def resolve(given: EstimatorLike) -> Estimator | None:
         raise InputError(f"the estimator must be a name or a callable, not {given!r:.60}")
     name = getattr(given, "name", getattr(given, "__name__", type(given).__name__))
     needs: Any = getattr(given, "needs", "paths")
-    if needs not in ("paths", "residual paths", "pairs"):
-        raise InputError(f"estimator '{name}' needs {needs!r}; it can have 'paths', 'residual paths' or 'pairs'")
+    if needs not in list(METHODS):
+        raise InputError(f"estimator '{name}' needs {needs!r}; it can have {' or '.join(map(repr, METHODS))}")
     return estimators.estimator(name, needs)(given)
 
 
+@dataclass(eq=False)
+class Group:
+    """Parameters for which the same estimators are valid."""
+
+    names: list[str]
+    options: list[Estimator]
+    """The likeliest first."""
+    chosen: Estimator = field(init=False)
+    untried: list[Estimator] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.chosen, *self.untried = self.options
+
+
 class Choices:
-    """`fixed` methods are settled. `rivals` are alternatives for the parameters with scores, the likeliest first."""
+    """Which estimator measures which slope. `full` are the chains of the model's own simulator."""
 
     def __init__(
         self, lab: Lab, problem: Problem, names: Sequence[str], estimator: Estimator | None, horizon: int | None
     ) -> None:
         self._problem, self._horizon = problem, horizon
         simulator, totals = problem.simulator, problem.goals.totals
-        self.full = Chains(lab, simulator, totals)
-        markov = simulator.markov(totals)
-        self._obstacle = markov if isinstance(markov, str) else ""
-        self._quick = self.full if isinstance(markov, str) or markov is simulator else Chains(lab, markov, totals)
         reaching = [name for name in names if name in simulator.used and totals]
-        whole = [name for name in reaching if name in problem.integers]
-        unscored = [name for name in reaching if name in simulator.unscored and name not in whole]
-        scored = [name for name in reaching if name not in simulator.unscored and name not in whole]
-        self.fixed = [self._method(estimators.finite_difference, whole)] if whole else []
-        self.rivals: list[Method] = []
-        if estimator is None:
-            if unscored:
-                self.fixed.append(self._method(estimators.finite_difference, unscored))
-            candidates = [estimators.residual] * (not self._obstacle) + [estimators.y_star]
-            candidates += [estimators.finite_difference] * (horizon is None)
-            self.rivals = [self._method(candidate, scored) for candidate in candidates if scored]
-        elif estimator.needs == "pairs":
-            if horizon is not None:
-                raise InputError(f"estimator '{estimator.name}' has no horizon")
-            self.fixed += [self._method(estimator, scored + unscored)] if scored or unscored else []
-        else:
-            self._check(estimator, unscored)
-            self.fixed += [Jittered(problem, estimator, unscored, self.full)] if unscored else []
-            self.rivals = [self._method(estimator, scored)] if scored else []
+        continuous = [name for name in reaching if name not in problem.integers]
+        self._validity = Validity(problem, continuous)
+        self.full, markov = Chains(lab, simulator, totals), self._validity.markov
+        self._scored = self.full if isinstance(markov, str) or markov is simulator else Chains(lab, markov, totals)
+        self._built: dict[Any, Method] = {}
+        if estimator and horizon is not None and not METHODS[estimator.needs].uses_scores:
+            raise InputError(f"estimator '{estimator.name}' has no horizon")
+        grouped = defaultdict(list)
+        for name in sorted(continuous, key=simulator.unscored.__contains__):
+            grouped[self._checked(estimator, name) if estimator else self._options(name)].append(name)
+        self.groups = [Group(members, list(options)) for options, members in grouped.items()]
+        if whole := [name for name in reaching if name in problem.integers]:
+            self.groups.append(Group(whole, [finite_difference]))
 
-    def _method(self, estimator: Estimator, names: list[str]) -> Method:
-        if estimator.needs == "pairs":
-            return Paired(self._problem, estimator, names, self.full)
-        kind = Residual if estimator.needs == "residual paths" else Scored
-        return kind(self._problem, estimator, names, self._quick, self._horizon)
+    def _checked(self, estimator: Estimator, name: str) -> tuple[Estimator, ...]:
+        if obstacle := self._validity.obstacle(estimator.needs, name):
+            raise InputError(
+                f"estimator '{estimator.name}' {obstacle}. Use the estimator 'auto' or 'finite-difference'."
+            )
+        return (estimator,)
 
-    def _check(self, estimator: Estimator, unscored: list[str]) -> None:
-        advice = "Use the estimator 'auto' or 'finite-difference'."
-        if estimator.needs == "residual paths" and self._obstacle:
-            raise InputError(f"estimator '{estimator.name}' cannot be used here: {self._obstacle}. Use 'auto'.")
-        for name in unscored:
-            role, place = self._problem.simulator.unscored[name]
-            if role == Role.SUPPORT:
-                cause = f"it moves the support of {place}, so that has no score"
-            elif estimator.needs == "residual paths":
-                cause = f"it is a threshold in {place}, and has no score"
-            else:
-                continue
-            raise InputError(f"estimator '{estimator.name}' cannot be right for '{name}': {cause}. {advice}")
+    def _options(self, name: str) -> tuple[Estimator, ...]:
+        """What `auto` may use. A horizon is a wish for likelihood ratios, wherever there is a score."""
+        validity, scored = self._validity, name not in self._problem.simulator.unscored
+        best = [residual] if scored and not validity.obstacle(residual.needs, name) else []
+        if scored and self._horizon is not None:
+            return *best, y_star
+        plain = [y_star, finite_difference] if scored else [finite_difference]
+        if validity.has_smooth_effect(name):
+            plain.insert(0 if validity.suits_paths(name) else 1, pathwise)
+        return *best, *plain
+
+    @property
+    def rivals(self) -> list[Method]:
+        """Every method that may be used for the parameters with scores."""
+        groups = [group for group in self.groups if any(METHODS[option.needs].uses_scores for option in group.options)]
+        return [method for group in groups for option in group.options for method in self.lineup({group: option})]
+
+    def lineup(self, choice: dict[Group, Estimator] | None = None) -> list[Method]:
+        """The methods that carry out a choice, by default the present one. Groups share a method where they can."""
+        wanted: dict[tuple[type[Method], Estimator, bool], dict[str, np.ndarray]] = defaultdict(dict)
+        everything = np.ones(len(self._problem.goals.totals), bool)
+        for group, estimator in (choice or {group: group.chosen for group in self.groups}).items():
+            for name in group.names:
+                covers = self._validity.smooth([name])[:, 0] if estimator is pathwise else everything
+                wanted[self._kind(estimator, name)][name] = covers
+                if not covers.all():
+                    other = next(option for option in group.options if option is not pathwise)
+                    wanted[self._kind(other, name)][name] = ~covers
+        return [self._method(kind, estimator, shares) for (kind, estimator, _), shares in wanted.items()]
+
+    def _kind(self, estimator: Estimator, name: str) -> tuple[type[Method], Estimator, bool]:
+        threshold = estimator.needs == "paths" and name in self._problem.simulator.unscored
+        return Jittered if threshold else METHODS[estimator.needs], estimator, name in self._problem.integers
+
+    def _method(self, kind: type[Method], estimator: Estimator, shares: dict[str, np.ndarray]) -> Method:
+        share = Share(list(shares), np.column_stack(list(shares.values())))
+        key = kind, estimator, *share.names, share.covers.tobytes()
+        if key not in self._built:
+            scored = kind in (LikelihoodRatio, Residual)
+            chains, horizon = (self._scored, self._horizon) if scored else (self.full, None)
+            self._built[key] = kind(self._problem, estimator, share, chains, horizon)
+        return self._built[key]
+
+    def fall_back(self, paths_too: bool) -> bool:
+        """Keep to differences for good, but for pathwise slopes in use unless `paths_too`. False if that cannot be."""
+        if not all(any(option.needs == "pairs" for option in group.options) for group in self.groups):
+            return False
+        for group in self.groups:
+            kept = [pathwise] if group.chosen is pathwise and not paths_too else []
+            group.options = kept + [option for option in group.options if option.needs == "pairs"]
+            group.chosen, group.untried = group.options[0], []
+        return True

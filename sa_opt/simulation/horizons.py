@@ -1,7 +1,7 @@
 """From a path to batch means of an estimator, at several horizons.
 
 At horizon n, an estimator's mean is about ∇α·(1 − τ/n). So n·(the estimate at n) − (n − 1)·(the estimate at n − 1)
-has no bias of that order: what is left falls as fast as the chain forgets. Taking the stretches at every offset
+has no bias of that order: what is left falls as fast as the chain forgets. Starting a replication at every block
 uses each score once.
 """
 
@@ -16,6 +16,9 @@ from sa_opt.simulation.method import samples_of
 from sa_opt.simulation.statistics import t_quantile
 
 _LADDER = (1, 3, 9)
+"""Multiples of the horizon at which each estimate is made, to see whether the first is long enough."""
+_FALSE_ALARM = 2e-4
+"""The chance that noise alone lengthens a horizon. A search measures hundreds of times, and never shortens one."""
 
 
 class Horizon(NamedTuple):
@@ -35,10 +38,18 @@ class Horizon(NamedTuple):
         return [self.blocks] if self.plain else [self.blocks, *longer]
 
 
-def automatic(memory: float, shortest_block: float) -> Horizon:
-    """A horizon that credits every score with at least `memory` steps of reward."""
-    length = math.ceil(max(memory / 7, shortest_block))
-    return Horizon(math.ceil(memory / length) + 1, length)
+def memory(relaxation: float, steps: float) -> float:
+    """For how many steps of reward to credit a draw, in a run of `steps`.
+
+    The bias falls exponentially with that, and the error as 1/√steps, so it grows as log(steps).
+    """
+    return relaxation * max(0.8 * math.log1p(steps / relaxation), 4)
+
+
+def automatic(least: float, shortest_block: float) -> Horizon:
+    """A horizon of about eight blocks that credits every score with at least `least` steps of reward."""
+    length = math.ceil(max(least / 7, shortest_block))
+    return Horizon(math.ceil(least / length) + 1, length)
 
 
 def requested(steps: int) -> Horizon:
@@ -54,8 +65,8 @@ def batch_means(
     path, shape = Path(time, reward, score), (reward.shape[1], score.shape[1])
 
     def estimate(blocks: int, first: int = 0, stride: int = 1) -> np.ndarray:
-        stretches = path.stretches(blocks, first, stride)
-        return split_mean(samples_of(estimator, stretches, (len(stretches.time), *shape)), parts)
+        summaries = path.replications(blocks, first, stride)
+        return split_mean(samples_of(estimator, summaries, (len(summaries.time), *shape)), parts)
 
     if horizon.plain:
         return estimate(horizon.blocks, stride=horizon.blocks)[:, None]
@@ -77,6 +88,6 @@ def shortest_consistent(estimates: np.ndarray, noise: np.ndarray) -> int:
     for shorter in range(horizons - 1):
         errors = np.square(noise[:, shorter + 1 :] - noise[:, shorter, None]).sum(axis=0)
         squares = np.square(estimates[shorter + 1 :] - estimates[shorter]) / (errors + 1e-16 * estimates[shorter] ** 2)
-        if not np.any(squares > t_quantile(batches, 2e-4 / entries) ** 2):
+        if not np.any(squares > t_quantile(batches, _FALSE_ALARM / entries) ** 2):
             return shorter
     return horizons - 1

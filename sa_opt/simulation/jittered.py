@@ -11,11 +11,14 @@ from sa_opt.models.base import Point, Simulator
 from sa_opt.simulation import placement
 from sa_opt.simulation.chains import run_totals
 from sa_opt.simulation.horizons import Horizon
+from sa_opt.simulation.likelihood_ratio import LikelihoodRatio, ScoredPath, Source, combined
 from sa_opt.simulation.method import Order
-from sa_opt.simulation.scored import Scored, Source, Stretch, combined
+
+_WORTH_A_CALL = 2e4
+"""Nanoseconds of simulation. Each block is a call of its own from Python, which costs about as much."""
 
 
-class Jittered(Scored):
+class Jittered(LikelihoodRatio):
     """A threshold has no score, so it is given one: each block draws it from just below or just above its value.
 
     With equal chances at the two ends of a step, the score is ±2 / step.
@@ -24,7 +27,7 @@ class Jittered(Scored):
     moves_parameters = True
 
     def horizon(self, steps: float) -> Horizon:
-        memory = max(6 * self.stretch * self.chains.relaxation, 2e4 / self.chains.simulator.cost)
+        memory = max(6 * self.horizon_factor * self.chains.relaxation, _WORTH_A_CALL / self.chains.simulator.cost)
         return Horizon(2, math.ceil(memory))
 
     @property
@@ -51,9 +54,9 @@ def _jittered(
     blocks: int,
     length: int,
     parts: int,
-) -> tuple[Stretch, Any]:
+) -> tuple[ScoredPath, Any]:
     random = np.random.default_rng(seed)
     picks, totals = random.integers(len(settings), size=blocks), np.empty((blocks, matrix.shape[1]))
     for block, (pick, own_seed) in enumerate(zip(picks, random.integers(2**62, size=blocks).tolist(), strict=True)):
         totals[block], state = run_totals(simulator, settings[pick], state, own_seed, 0, 1, length, matrix)
-    return Stretch(totals, combined(totals, basis), scores[picks], None, blocks * length), state
+    return ScoredPath(totals, combined(totals, basis), scores[picks], None, blocks * length), state

@@ -3,12 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sa_opt.errors import InputError
 from sa_opt.estimators import Estimator, Samples
+from sa_opt.expressions import partials
 from sa_opt.models.base import Point
 from sa_opt.problem import Problem
 from sa_opt.simulation.chains import Chains
@@ -47,19 +49,34 @@ class Plan(NamedTuple):
     """From the tasks' outcomes to the reading and the chains' last states."""
 
 
-class Method(ABC):
-    def __init__(self, problem: Problem, estimator: Estimator, names: Sequence[str], chains: Chains) -> None:
-        self.problem, self.estimator, self.names, self.chains = problem, estimator, list(names), chains
-        position = {name: number for number, name in enumerate(problem.parameters)}
-        self.columns = [position[name] for name in names]
-        self.stretch = 1
-        """By how much the horizon has proved too short."""
+class Share(NamedTuple):
+    """The slopes that one method answers for."""
 
+    names: list[str]
+    covers: np.ndarray
+    """Totals × names. Where it is false, another method gives the slope."""
+
+
+class Method(ABC):
     moves_parameters = False
     """Whether it sees the cost only as smoothed over `Order.widths`."""
+    sees_point = True
+    """Whether its readings have totals at the point itself."""
+    uses_scores = False
+
+    def __init__(
+        self, problem: Problem, estimator: Estimator, share: Share, chains: Chains, horizon: int | None = None
+    ) -> None:
+        self.problem, self.estimator, self.chains, self.requested_horizon = problem, estimator, chains, horizon
+        self.names, self._covers = share
+        position = {name: number for number, name in enumerate(problem.parameters)}
+        self.columns = [position[name] for name in self.names]
+        self.horizon_factor = 1
+        """By how much the horizon has proved too short."""
 
     @property
     def cost(self) -> float:
+        """Rough nanoseconds a step."""
         return self.chains.simulator.cost
 
     @property
@@ -72,6 +89,35 @@ class Method(ABC):
 
     @abstractmethod
     def plan(self, point: Point, order: Order) -> Plan: ...
+
+    def covered(self, reading: Reading) -> np.ndarray:
+        """The reading's slopes, with zeros for those that another method gives."""
+        if self._covers.all():
+            return reading.slopes
+        covers = self._covers if reading.basis is None else (reading.basis != 0).T @ self._covers
+        return reading.slopes * covers
+
+    def goal_basis(self, point: Point) -> np.ndarray:
+        """Totals × rewards: each goal's weights at the latest rates, apart for totals that are covered differently."""
+        weights = np.nan_to_num(self.problem.goals.slopes(self.chains.rates, point)[0].T, posinf=0, neginf=0)
+        return np.hstack([weights * alike[:, None] for alike in self._alike])
+
+    @property
+    def goal_rewards(self) -> int:
+        """The number of columns in `goal_basis`."""
+        return len(self._alike) * len(self.problem.goals.functions)
+
+    @cached_property
+    def goals_are_linear(self) -> bool:
+        """If so, `goal_basis` is exact whatever the rates."""
+        goals, parameters = self.problem.goals, frozenset(self.problem.parameters)
+        slopes = (partials(node, node.names - parameters).values() for node in goals.functions)
+        return all(slope.names <= parameters for each in slopes for slope in each)
+
+    @cached_property
+    def _alike(self) -> list[np.ndarray]:
+        patterns = {row.tobytes(): row for row in self._covers if row.any()}
+        return [(self._covers == row).all(axis=1) for row in patterns.values()]
 
 
 def samples_of(estimator: Estimator, data: Any, shape: tuple[int, ...]) -> Samples:

@@ -70,13 +70,13 @@ class Surroundings:
         """The values and the settings at the end of each row of `signs`, and then at the opposite ends."""
         for centre, box in self._boxes(np.array([widths[name] for name in self._names], dtype=float)):
             ends = box.corners(np.vstack([signs, -signs]), centre)
-            settings = list(itertools.takewhile(self._is_usable, map(self.setting, ends)))
+            settings = list(itertools.takewhile(self.is_usable, map(self.setting, ends)))
             if len(settings) == len(ends):
                 return ends, settings
         shown = ", ".join(self._names[:5])
         raise InputError(f"{shown} cannot be moved either way from here and leave a valid, stable model")
 
-    def _is_usable(self, setting: Any) -> bool:
+    def is_usable(self, setting: Any) -> bool:
         return setting is not None and (self._whole or 1 - top_load(self._problem, setting) > _KEPT * self._slack)
 
     def _boxes(self, reach: np.ndarray) -> Iterator[tuple[np.ndarray, Box]]:
@@ -106,7 +106,7 @@ class Surroundings:
 
     def _inward(self, centre: np.ndarray, target: np.ndarray) -> np.ndarray:
         moves = (centre + (target - centre) / 2**halvings for halvings in range(_MOST_HALVINGS))
-        return next((moved for moved in moves if self._is_usable(self.setting(moved))), centre)
+        return next((moved for moved in moves if self.is_usable(self.setting(moved))), centre)
 
 
 def around(
@@ -118,6 +118,30 @@ def around(
     """
     (ends, settings), rows = Surroundings(problem, point, names).fit(signs, widths), len(signs)
     return settings[:rows], settings[rows:], ends[:rows] - ends[rows:]
+
+
+def scattered(
+    problem: Problem, point: Point, widths: Mapping[str, float], batches: int, pairs: int, seed: int
+) -> list[Any]:
+    """Batches × pairs × 2 settings, in a row: opposite pairs, spread evenly within `widths` of about `point`.
+
+    Each batch is a Latin hypercube. A pair that would leave the valid set keeps to a line through it instead.
+    """
+    random, surroundings = np.random.default_rng(seed), Surroundings(problem, point, list(widths))
+    shape = batches, pairs, len(widths)
+    ends, _ = surroundings.fit(random.choice([-1.0, 1.0], (min(batches, 2 ** len(widths)), len(widths))), widths)
+    middle, reach = ends.mean(axis=0), ends[: len(ends) // 2] - ends.mean(axis=0)
+    strata = random.permuted(np.broadcast_to(np.arange(pairs)[:, None], shape), axis=1)
+    settings = []
+    for number, shares in enumerate(((strata + random.random(shape)) / pairs).reshape(-1, len(widths))):
+        for scale in (shares, shares[0]):
+            pair = [surroundings.setting(middle + side * scale * reach[number % len(reach)]) for side in (1, -1)]
+            if all(map(surroundings.is_usable, pair)):
+                break
+        else:
+            pair = [problem.simulator.configure(point)] * 2
+        settings += pair
+    return settings
 
 
 def inward(problem: Problem, point: Point, widths: Mapping[str, float]) -> dict[str, float]:

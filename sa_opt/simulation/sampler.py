@@ -3,6 +3,7 @@
 import itertools
 import math
 import sys
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,11 +14,12 @@ from sa_opt.estimators import Estimator
 from sa_opt.measurement import Measurement
 from sa_opt.models.base import Point
 from sa_opt.models.sampling.inputs import spoken
+from sa_opt.models.tracing import BlindPathError
 from sa_opt.problem import Problem
 from sa_opt.simulation import statistics
 from sa_opt.simulation.averages import batch_totals, batches_for
 from sa_opt.simulation.chains import Chains
-from sa_opt.simulation.choice import Choices
+from sa_opt.simulation.choice import Choices, Group
 from sa_opt.simulation.horizons import shortest_consistent
 from sa_opt.simulation.lab import Lab, rounds
 from sa_opt.simulation.method import Method, Order, Reading
@@ -28,11 +30,14 @@ EXACT = "exact"
 
 _CLEAR_WIN = 2.5
 """By what factor a rival must win. A short trial's variance is itself very uncertain."""
+_MOST_ODDS = 100
+"""The most that one parameter counts for in a contest. Without it, a slope with no noise would decide for all."""
+_TRIAL_BATCHES = 16
 
 
 def summary(estimators: Mapping[str, str], named: Estimator | None) -> str:
     """One name for what was used: the estimator that was asked for, or else those that were picked."""
-    used = [name for name in dict.fromkeys(estimators.values()) if name != EXACT]
+    used = dict.fromkeys(name for names in estimators.values() for name in names.split(", ") if name != EXACT)
     return named.name if named else ", ".join(used) or EXACT
 
 
@@ -44,15 +49,19 @@ class Sampler:
     ) -> None:
         self.lab, self.problem, self.names = lab, problem, list(names)
         self.choices = Choices(lab, problem, names, estimator, horizon)
-        self.methods = [*self.choices.rivals[:1], *self.choices.fixed]
-        self._contested = False
+        self.methods = self.choices.lineup()
+        self._settled_at: Point | None = None
         position = {name: number for number, name in enumerate(problem.parameters)}
         self._columns = [position[name] for name in names]
 
     @property
     def estimators(self) -> dict[str, str]:
-        used = {name: method.estimator.name for method in self.methods for name in method.names}
-        return {name: used.get(name, EXACT) for name in self.names}
+        """For each parameter. One whose metrics are shared between two estimators has both."""
+        used = defaultdict(list)
+        for method in self.methods:
+            for name in method.names:
+                used[name].append(method.estimator.name)
+        return {name: ", ".join(used[name]) or EXACT for name in self.names}
 
     @property
     def lead(self) -> Chains:
@@ -63,55 +72,63 @@ class Sampler:
         least = max((method.least_steps for method in self.methods), default=40 * self.lead.relaxation)
         return max(least * len(self.methods), least, 3e5 / self.lead.simulator.cost)
 
-    def settle(self, point: Point, methods: Sequence[Method] = (), **limits: float) -> None:
-        """Bring the chains of `methods` (by default, those in use) to their steady state at `point`."""
-        setting, methods = stable_setting(self.problem, point), methods or self.methods
-        for chains in dict.fromkeys(method.chains for method in methods) or [self.lead]:
-            chains.settle(setting, **limits)
-        for method in methods:
-            method.after_settling(setting, limits.get("at_least", 0))
+    def settle(self, point: Point, **limits: float) -> None:
+        """Bring the chains in use to their steady state at `point`. `limits` are those of `Chains.settle`."""
+        self._settle(point, self.methods, (), **limits)
+        self._settled_at = dict(point)
 
-    def use(self, rival: Method) -> None:
-        self.methods = [rival, *self.choices.fixed]
+    def _settle(self, point: Point, methods: Sequence[Method], ready: Sequence[Method], **limits: float) -> None:
+        """Prepare `methods`, given that those in `ready` are prepared."""
+        setting = stable_setting(self.problem, point)
+        for chains in dict.fromkeys(method.chains for method in methods) or [self.lead]:
+            if all(chains is not method.chains for method in ready):
+                if ready:
+                    chains.relaxation = ready[0].chains.relaxation
+                chains.settle(setting, **limits)
+        for method in methods:
+            if method not in ready:
+                method.after_settling(setting, limits.get("at_least", 0))
 
     def measure(self, points: Sequence[Point], steps: float, widths: Mapping[str, float]) -> list[Measurement]:
-        """Spend about `steps` at each point, on common random numbers."""
-        batches = batches_for(steps / max(len(self.methods), 1), self.lead.relaxation)
-        shares = len(self.methods) + (bool(self.problem.goals.simulated) and self._only_paired)
-        readings = [self.read(method, points, steps / shares, batches, widths) for method in self.methods]
+        """Spend about `steps` at each point, on common random numbers.
+
+        One server fewer can make a system far slower, so the chains settle again whenever a whole number has changed.
+        """
+        wholes, before = self.problem.integers & self.problem.simulator.used, self._settled_at
+        if before is None or any(points[0][name] != before[name] for name in wholes):
+            self.settle(points[0], at_most=self.lab.left / 4)
+        return self._measure(self.methods, points, steps, widths)
+
+    def _measure(
+        self, methods: Sequence[Method], points: Sequence[Point], steps: float, widths: Mapping[str, float]
+    ) -> list[Measurement]:
+        batches = batches_for(steps / max(len(methods), 1), self.lead.relaxation)
+        constrained, beside = bool(self.problem.goals.simulated), not any(method.sees_point for method in methods)
+        steps /= max(len(methods) + (constrained and beside), 1)
+        readings = [self.read(method, points, steps, batches, widths) for method in methods]
         measured = []
         for number, point in enumerate(points):
-            found = [(method, each[number]) for method, each in zip(self.methods, readings, strict=True)]
-            measured.append(self.combine(point, found, self._totals(point, found, steps / max(shares, 1), batches)))
+            found = [(method, each[number]) for method, each in zip(methods, readings, strict=True)]
+            totals = _seen_totals([reading for _, reading in found], nearby=not constrained)
+            if totals is None:  # The objective's weights need only a rough run; a constraint needs a full one.
+                share = 1 if beside or constrained else 0.04
+                totals = batch_totals(self.lead, self.problem.simulator.configure(point), steps * share, batches)
+            measured.append(self.combine(point, found, totals))
         return measured
-
-    @property
-    def _only_paired(self) -> bool:
-        return all(method.estimator.needs == "pairs" for method in self.methods)
-
-    def _totals(self, point: Point, found: list[tuple[Method, Reading]], steps: float, batches: int) -> np.ndarray:
-        """Runs beside the point do for the objective's weights; a constraint needs runs at the point itself."""
-        for _, reading in found:
-            if reading.totals is not None:
-                return reading.totals
-        for _, reading in found:
-            if reading.nearby is not None and not self.problem.goals.simulated:
-                return reading.nearby
-        share = 1 if self._only_paired or self.problem.goals.simulated else 0.04
-        return batch_totals(self.lead, self.problem.simulator.configure(point), steps * share, batches)
 
     def read(
         self, method: Method, points: Sequence[Point], steps: float, batches: int, widths: Mapping[str, float]
     ) -> list[Reading]:
         """One method's readings. Only a single point's run moves the chains on."""
-        repeats = rounds(steps * len(points), method.chains.simulator)
+        simulator = method.chains.simulator
+        repeats = rounds(steps * len(points) * method.cost / simulator.cost, simulator)
         repeats = max(min(repeats, int(steps / (8 * method.least_steps))), 1)
         sums: list[Reading] = []
         for repeat in range(repeats):
             order = Order(steps / repeats, batches, self.lab.seeds(batches), widths)
             plans = [method.plan(point, order) for point in points]
             tasks = [task for plan in plans for task in plan.tasks]
-            outcomes = iter(self.lab.run(tasks, sum(plan.steps for plan in plans), method.chains.simulator))
+            outcomes = iter(self.lab.run(tasks, sum(plan.steps for plan in plans), simulator))
             collected = [plan.collect(list(itertools.islice(outcomes, len(plan.tasks)))) for plan in plans]
             self.lab.count(sum(reading.extra_steps for reading, _ in collected))
             if len(points) == 1:
@@ -127,54 +144,86 @@ class Sampler:
         weights, slopes = goals.slopes(rates, point)
         for method, reading in found:
             mix = weights if reading.basis is None else weights @ np.linalg.pinv(reading.basis).T
-            by_horizon = np.einsum("bjk,bhkp->bhjp", mix, statistics.leave_one_out(reading.slopes))
+            by_horizon = np.einsum("bjk,bhkp->bhjp", mix, statistics.leave_one_out(method.covered(reading)))
             chosen = shortest_consistent(*statistics.jackknife(by_horizon.reshape(*by_horizon.shape[:2], -1)))
-            method.stretch *= 2 if chosen else 1
+            method.horizon_factor *= 2 if chosen else 1
             slopes[:, :, method.columns] += by_horizon[:, chosen]
         values, value_noise = statistics.jackknife(goals.values(rates, point))
         gradient, gradient_noise = statistics.jackknife(slopes[:, :, self._columns])
         if not np.isfinite(values.sum() + value_noise.sum() + gradient.sum() + gradient_noise.sum()):
             at = spoken(point, frozenset(point))
             raise InputError(f"the objective or a constraint, or its slope, is NaN or infinite{at}")
-        self.lead.rates = rates[0]
+        for chains in (self.lead, *(method.chains for method, _ in found)):
+            chains.rates = rates[0]
         return Measurement(values, value_noise, gradient, gradient_noise, goals.scale(rates[0], point))
 
     def give_up_scores(self, point: Point) -> None:
         """Call while handling a `BlindScoreError`: turn to differences for good, or raise it with advice."""
-        paired = [rival for rival in self.choices.rivals if rival.estimator.needs == "pairs"]
-        if not paired:
-            advice = "so no score can see its effect. Use the estimator 'auto' or 'finite-difference'."
-            raise InputError(f"{sys.exception()}, {advice}") from None
-        self.choices.rivals = paired
-        self.use(paired[0])
+        of_paths = isinstance(sys.exception(), BlindPathError)
+        if not self.choices.fall_back(paths_too=of_paths):
+            advice = "Use the estimator 'auto' or 'finite-difference'."
+            raise InputError(
+                f"{sys.exception()}, so no {'path' if of_paths else 'score'} can see its effect. {advice}"
+            ) from None
+        self.methods = self.choices.lineup()
         self.settle(point, at_most=self.lab.left / 4)
 
     def wants_contest(self, steps: float) -> bool:
         """Whether a run of `steps` is long enough to pay for trying the rivals."""
-        undecided = len(self.choices.rivals) > 1 and not self._contested
+        undecided = any(group.untried for group in self.choices.groups)
         return undecided and steps * self.methods[0].cost > 1e7 and steps > 2500 * self.lead.relaxation
 
     def contest(self, point: Point, steps: float, widths: Mapping[str, float], multipliers: np.ndarray) -> bool:
-        """Try each rival for about `steps`, and take the least variance × cost. True if that is a change."""
-        current, scores, skipped = self.methods[0], {}, False
-        for rival in self.choices.rivals[:2]:
-            if rival.chains is not current.chains:
-                rival.chains.relaxation = current.chains.relaxation
-            if rival.least_steps > steps and rival is not current:
-                skipped = True
-                continue
-            if rival.chains is not current.chains:
-                self.settle(point, [rival], at_most=steps / 3)
-            (reading,) = self.read(rival, [point], steps, 16, widths)
-            totals = next((sums for sums in (reading.totals, reading.nearby) if sums is not None), None)
-            if totals is None:
-                totals = np.tile(np.append(1, current.chains.rates), (16, 1))
-            noise = np.einsum("bjp,j->bp", self.combine(point, [(rival, reading)], totals).slope_noise, multipliers)
-            variances = np.square(noise).sum(axis=0)[[self.names.index(name) for name in rival.names]]
-            scores[rival] = np.log(variances * rival.cost + 1e-300).mean() - math.log(_CLEAR_WIN) * (rival is current)
-        self._contested = not skipped
-        self.use(min(scores, key=scores.__getitem__))
-        return self.methods[0] is not current
+        """Give each group of parameters the estimator with the least variance × cost. True if that is a change.
+
+        The trials take about twice `steps` in all. A rival that needs more waits for the next contest.
+        """
+        groups, before = [group for group in self.choices.groups if group.untried], self.methods
+        each = 2 * steps / sum(1 + len(group.untried) for group in groups)
+        ready = list(before)
+
+        def effort(group: Group, estimator: Estimator) -> np.ndarray:
+            """For each of the group's parameters, the nanoseconds that a variance of 1 would take."""
+            methods = self.choices.lineup({group: estimator})
+            self._settle(point, methods, ready, at_most=steps / 3)
+            ready.extend(methods)
+            found = [
+                (method, self.read(method, [point], each / len(methods), _TRIAL_BATCHES, widths)[0])
+                for method in methods
+            ]
+            totals = _seen_totals([reading for _, reading in found], nearby=True)
+            totals = np.tile(np.append(1, self.lead.rates), (_TRIAL_BATCHES, 1)) if totals is None else totals
+            noise = np.einsum("bjp,j->bp", self.combine(point, found, totals).slope_noise, multipliers)
+            variances = dict(zip(self.names, np.square(noise).sum(axis=0), strict=True))
+            cost = each * np.mean([method.cost for method in methods])
+            return np.array([variances[name] for name in group.names]) * cost + np.finfo(float).tiny
+
+        choice = {}
+        for group in groups:
+            rivals = [rival for rival in group.untried if self._least(group, rival) <= each]
+            present = effort(group, group.chosen) if rivals else np.nan
+            odds = {group.chosen: math.log(_CLEAR_WIN)}
+            for rival in rivals:
+                odds[rival] = np.log(np.clip(present / effort(group, rival), 1 / _MOST_ODDS, _MOST_ODDS)).mean()
+            choice[group] = max(odds, key=odds.__getitem__), [rival for rival in group.untried if rival not in rivals]
+        for group, (chosen, untried) in choice.items():
+            group.chosen, group.untried = chosen, untried
+        self.methods = self.choices.lineup()
+        self._settle(point, self.methods, ready, at_most=steps / 3)
+        return self.methods != before
+
+    def _least(self, group: Group, estimator: Estimator) -> float:
+        methods = self.choices.lineup({group: estimator})
+        for method in methods:
+            if not method.chains.states:
+                method.chains.relaxation = self.lead.relaxation
+        return len(methods) * max(method.least_steps for method in methods)
+
+
+def _seen_totals(readings: Sequence[Reading], nearby: bool) -> np.ndarray | None:
+    """Totals from the point itself or else, if `nearby` ones will do, from beside it."""
+    seen = [*(reading.totals for reading in readings), *(reading.nearby for reading in readings if nearby)]
+    return next((totals for totals in seen if totals is not None), None)
 
 
 def _merged(old: Reading, new: Reading, share: float) -> Reading:

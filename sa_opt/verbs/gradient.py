@@ -11,8 +11,8 @@ from sa_opt.models.base import BlindScoreError, Point, Role
 from sa_opt.problem import Problem
 from sa_opt.results import Estimate, Gradient
 from sa_opt.simulation.choice import EstimatorLike, resolve
+from sa_opt.simulation.likelihood_ratio import LikelihoodRatio
 from sa_opt.simulation.sampler import Sampler, summary
-from sa_opt.simulation.scored import Scored
 from sa_opt.verbs.common import horizon_bias, laboratory, reported, settings, shortness, usual_steps
 from sa_opt.verbs.survey import estimates
 
@@ -51,7 +51,7 @@ def gradient(
         slopes = estimates(problem.goals.sign * measured.slopes[0] + 0.0, measured.slope_noise[:, 0])
         least = sum(method.least_steps for method in sampler.methods)
         warnings = [*problem.warnings, *shortness(sampler.lead, length, least), *_jumps(problem)]
-        scored = next((method for method in sampler.methods if isinstance(method, Scored)), None)
+        scored = next((method for method in sampler.methods if isinstance(method, LikelihoodRatio)), None)
         if horizon and scored:
             share, doubts = horizon_bias(sampler.lead, horizon)
             slopes, warnings = _widened(slopes, measured, sampler, point, share), warnings + doubts

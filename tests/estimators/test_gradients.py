@@ -66,7 +66,7 @@ def test_auto_picks_for_each_parameter_and_says_so():
         minimize="utilization + fee**2",
     )
     found = sa_opt.gradient(problem, {"lam": 1, "mu": 2, "fee": 1}, steps=3_000_000)
-    assert found.estimators["mu"] == "finite-difference" and found.estimators["fee"] == "exact"
+    assert found.estimators["mu"] == "pathwise" and found.estimators["fee"] == "exact"
     for name, slope in {"lam": 0.5, "mu": -0.25, "fee": 2}.items():
         assert_agrees(found.gradient[name], slope, 0.05, name)
 
@@ -119,12 +119,12 @@ def test_a_bad_estimator(given, cause):
         sa_opt.gradient(JOBS, AT, estimator=given, steps=50_000)
 
 
-def test_summaries_of_a_stretch_are_its_own_sums():
+def test_summaries_of_a_replication_are_its_own_sums():
     random = np.random.default_rng(0)
     time, reward, score = random.random(12), random.random((12, 2)), random.standard_normal((12, 3))
-    stretches = Path(time, reward, score).stretches(4, first=1, stride=3)
+    replications = Path(time, reward, score).replications(4, first=1, stride=3)
     for row, first in enumerate((1, 4, 7)):
         so_far = np.cumsum(score[first : first + 4], axis=0)
-        assert stretches.score_reward[row] == pytest.approx(reward[first : first + 4].T @ so_far)
-        assert stretches.score_time[row, 0] == pytest.approx(time[first : first + 4] @ so_far)
-        assert stretches.score[row, 0] == pytest.approx(so_far[-1])
+        assert replications.score_reward[row] == pytest.approx(reward[first : first + 4].T @ so_far)
+        assert replications.score_time[row, 0] == pytest.approx(time[first : first + 4] @ so_far)
+        assert replications.score[row, 0] == pytest.approx(so_far[-1])

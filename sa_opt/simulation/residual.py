@@ -10,13 +10,16 @@ from sa_opt.models.base import MarkovSimulator, Point
 from sa_opt.simulation import horizons
 from sa_opt.simulation.chains import MOST_NUMBERS, relaxation_of
 from sa_opt.simulation.horizons import Horizon, split_mean
+from sa_opt.simulation.likelihood_ratio import LikelihoodRatio, ScoredPath, Source
 from sa_opt.simulation.method import Order, Reading
-from sa_opt.simulation.scored import Scored, Source, Stretch
 
-_LEAST_SHARE, _WATCHED = 0.12, 3
+_LEAST_SHARE = 0.12
+"""Of the horizon that Y* would need. A pilot cannot show that less of the slow part is left."""
+_WATCHED = 3
+"""The number of totals whose residuals are tested for slowness. Each needs its own Poisson solution."""
 
 
-class Residual(Scored):
+class Residual(LikelihoodRatio):
     """The reward is f + Ah, seen in snapshots of the state."""
 
     _seen: np.ndarray
@@ -57,8 +60,8 @@ class Residual(Scored):
     def _slowness(self, setting: Any, steps_apart: float) -> float:
         """A slow part with the share ε of the variance leaves a bias of √ε, so this is the root of a ratio of times."""
         weights = self.chains.matrix[:, 1:] @ np.eye(self.chains.matrix.shape[1] - 1)[:, :_WATCHED]
-        guess = self._markov.guess(setting, weights, self._seen)
-        rewards, _ = self._markov.residual(setting, guess, self._seen, np.zeros(len(self._seen), int))
+        h = self._markov.poisson_solution(setting, weights, self._seen)
+        rewards, _ = self._markov.residual(setting, h, self._seen, np.zeros(len(self._seen), int))
         own = relaxation_of(np.column_stack([np.ones(len(rewards)), rewards])) * steps_apart
         return min(max(math.sqrt(own / self.chains.relaxation), _LEAST_SHARE), 1.0)
 
@@ -69,8 +72,8 @@ class Residual(Scored):
     def source(self, point: Point, order: Order, basis: np.ndarray | None) -> Source:
         setting, matrix = self.problem.simulator.configure(point), self.chains.matrix
         weights = matrix[:, 1:] @ (np.eye(matrix.shape[1] - 1) if basis is None else basis)
-        guess = self._markov.guess(setting, weights, self._seen)
-        return partial(_residual, self._markov, setting, guess, self.columns, self._spacing, self.chains.step_time)
+        h = self._markov.poisson_solution(setting, weights, self._seen)
+        return partial(_residual, self._markov, setting, h, self.columns, self._spacing, self.chains.step_time)
 
     def _interpret(self, reading: Reading, steps: float) -> Reading:
         assert reading.totals is not None
@@ -81,7 +84,7 @@ class Residual(Scored):
 def _residual(
     simulator: MarkovSimulator,
     setting: Any,
-    guess: Any,
+    h: Any,
     columns: list[int],
     spacing: float,
     step_time: float,
@@ -90,11 +93,11 @@ def _residual(
     blocks: int,
     length: int,
     parts: int,
-) -> tuple[Stretch, Any]:
+) -> tuple[ScoredPath, Any]:
     per_block, duration = max(round(length / spacing), 1), length * step_time
     seen, state = simulator.snapshots(setting, state, seed, blocks, per_block, duration / per_block)
     labels = np.arange(len(seen.states)) * parts // len(seen.states)
-    each, sums = simulator.residual(setting, guess, seen.states, labels)
+    each, sums = simulator.residual(setting, h, seen.states, labels)
     rewards, direct = split_mean(each, blocks) * duration, sums / np.bincount(labels)[:, None, None]
     totals = np.column_stack([np.full(blocks, duration), rewards])
-    return Stretch(totals, rewards, seen.scores[:, columns], direct[:, :, columns], seen.steps), state
+    return ScoredPath(totals, rewards, seen.scores[:, columns], direct[:, :, columns], seen.steps), state

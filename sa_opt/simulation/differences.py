@@ -1,4 +1,4 @@
-"""The method for estimators that need pairs of runs on common random numbers."""
+"""The method of differences: pairs of runs on common random numbers."""
 
 import math
 from functools import partial
@@ -26,10 +26,10 @@ class Design(NamedTuple):
     at_random: bool = False
 
 
-class Paired(Method):
+class Differences(Method):
     """All parameters move at once: in orthogonal directions where each can have a run, and else in random ones."""
 
-    moves_parameters = True
+    moves_parameters, sees_point = True, False
 
     @property
     def _run(self) -> float:

@@ -1,7 +1,7 @@
-"""Likelihood-ratio methods: simulate paths with their scores, and hand them to the estimator."""
+"""The likelihood-ratio method: simulate paths with their scores, and hand them to the estimator."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,17 +10,18 @@ import numpy as np
 from sa_opt.errors import InputError
 from sa_opt.estimators import Estimator
 from sa_opt.models.base import Point, Simulator
-from sa_opt.problem import Problem
 from sa_opt.simulation import horizons
-from sa_opt.simulation.chains import MOST_NUMBERS, Chains
+from sa_opt.simulation.chains import MOST_NUMBERS
 from sa_opt.simulation.horizons import Horizon, split_mean
 from sa_opt.simulation.method import Method, Order, Plan, Reading
 
 _MOST_PRODUCTS = 24
 """With more totals × parameters than this, the estimator sees only the goals' own combinations of the totals."""
+_SHORTEST_BLOCK = 12
+"""In steps. With shorter blocks, the estimator's own arithmetic would cost more than the simulation."""
 
 
-class Stretch(NamedTuple):
+class ScoredPath(NamedTuple):
     """Blocks of one path, as a source gives them."""
 
     totals: np.ndarray
@@ -32,8 +33,8 @@ class Stretch(NamedTuple):
     steps: int
 
 
-Source = Callable[[Any, int, int, int, int], tuple[Stretch, Any]]
-"""From a state, a seed, and numbers of blocks, of steps in a block and of parts, to a stretch and its last state."""
+Source = Callable[[Any, int, int, int, int], tuple[ScoredPath, Any]]
+"""From a state, a seed, and numbers of blocks, of steps in a block and of parts, to a path and its last state."""
 
 
 class Cut(NamedTuple):
@@ -61,35 +62,28 @@ def _follow(source: Source, estimator: Estimator, cut: Cut, state: Any, seed: in
     return totals, slopes, steps, state
 
 
-class Scored(Method):
+class LikelihoodRatio(Method):
     """Scores come from the model's own draws."""
 
-    def __init__(
-        self, problem: Problem, estimator: Estimator, names: Sequence[str], chains: Chains, horizon: int | None = None
-    ) -> None:
-        super().__init__(problem, estimator, names, chains)
-        self.requested = horizon
+    uses_scores = True
 
     @property
     def least_steps(self) -> float:
-        return (40 if self.requested else 12) * self.horizon(0).steps
+        return (40 if self.requested_horizon else 12) * self.horizon(0).steps
 
     def horizon(self, steps: float) -> Horizon:
-        """The bias falls exponentially with the horizon and the error as 1/√steps, so it grows as log(steps)."""
-        if self.requested:
-            return horizons.requested(self.requested)
-        relaxation = self.chains.relaxation
-        return horizons.automatic(self.stretch * relaxation * max(0.8 * math.log1p(steps / relaxation), 4), 12)
+        """The horizon for a run of `steps`."""
+        if self.requested_horizon:
+            return horizons.requested(self.requested_horizon)
+        return horizons.automatic(self.horizon_factor * horizons.memory(self.chains.relaxation, steps), _SHORTEST_BLOCK)
 
     def source(self, point: Point, order: Order, basis: np.ndarray | None) -> Source:
         setting = self.problem.simulator.configure(point)
         return partial(_scored, self.chains.simulator, setting, self.chains.matrix, basis, self.columns)
 
     def _basis(self, point: Point) -> np.ndarray | None:
-        goals = self.problem.goals
-        if len(goals.totals) <= max(_MOST_PRODUCTS / len(self.columns), 4, len(goals.functions)):
-            return None
-        return np.nan_to_num(goals.slopes(self.chains.rates, point)[0].T, posinf=0, neginf=0)
+        few = max(_MOST_PRODUCTS / len(self.columns), 4, self.goal_rewards)
+        return None if len(self.problem.goals.totals) <= few else self.goal_basis(point)
 
     def _numbers_per_block(self, rewards: int, horizon: Horizon) -> float:
         return max(self.chains.simulator.width, 4 * rewards * len(self.columns))
@@ -108,7 +102,9 @@ class Scored(Method):
         if horizon.plain:
             blocks -= blocks % horizon.blocks
             if blocks < max(parts, 2) * horizon.blocks:
-                raise InputError(f"a horizon of {self.requested:,} needs more steps: at least {20 * horizon.steps:,}")
+                raise InputError(
+                    f"a horizon of {self.requested_horizon:,} needs more steps: at least {20 * horizon.steps:,}"
+                )
         return Cut(warm_up, chunks, blocks, parts, horizon)
 
     def plan(self, point: Point, order: Order) -> Plan:
@@ -147,7 +143,7 @@ def _scored(
     blocks: int,
     length: int,
     parts: int,
-) -> tuple[Stretch, Any]:
+) -> tuple[ScoredPath, Any]:
     path, state = simulator.run(setting, state, seed, blocks, length, True)
     totals = path.counters @ matrix
     rewards, direct = combined(totals, basis), None
@@ -157,4 +153,4 @@ def _scored(
         for counter, parameter, derivative in simulator.reward_slopes:
             slopes[:, :, parameter] += np.outer(means[:, derivative] / means[:, 0].mean(), weights[counter])
         direct = slopes[:, :, columns]
-    return Stretch(totals, rewards, path.scores[:, columns], direct, blocks * length), state
+    return ScoredPath(totals, rewards, path.scores[:, columns], direct, blocks * length), state
