@@ -75,9 +75,9 @@ class Choices:
     ) -> None:
         self._problem, self._horizon = problem, horizon
         simulator, totals = problem.simulator, problem.goals.totals
-        reaching = [name for name in names if name in simulator.used and totals]
+        self._validity = Validity(problem)
+        reaching = list(filter(self._validity.reaches, names))
         continuous = [name for name in reaching if name not in problem.integers]
-        self._validity = Validity(problem, continuous)
         self.full, markov = Chains(lab, simulator, totals), self._validity.markov
         self._scored = self.full if isinstance(markov, str) or markov is simulator else Chains(lab, markov, totals)
         self._built: dict[Any, Method] = {}
@@ -85,7 +85,7 @@ class Choices:
             raise InputError(f"estimator '{estimator.name}' has no horizon")
         grouped = defaultdict(list)
         for name in sorted(continuous, key=simulator.unscored.__contains__):
-            grouped[self._checked(estimator, name) if estimator else self._options(name)].append(name)
+            grouped[self._checked(estimator, name) if estimator else self._options(name, len(continuous))].append(name)
         self.groups = [Group(members, list(options)) for options, members in grouped.items()]
         if whole := [name for name in reaching if name in problem.integers]:
             self.groups.append(Group(whole, [finite_difference]))
@@ -97,15 +97,15 @@ class Choices:
             )
         return (estimator,)
 
-    def _options(self, name: str) -> tuple[Estimator, ...]:
-        """What `auto` may use. A horizon is a wish for likelihood ratios, wherever there is a score."""
+    def _options(self, name: str, count: int) -> tuple[Estimator, ...]:
+        """What `auto` may use for one of `count` parameters. A horizon asks for scores, wherever there are any."""
         validity, scored = self._validity, name not in self._problem.simulator.unscored
         best = [residual] if scored and not validity.obstacle(residual.needs, name) else []
         if scored and self._horizon is not None:
             return *best, y_star
         plain = [y_star, finite_difference] if scored else [finite_difference]
         if validity.has_smooth_effect(name):
-            plain.insert(0 if validity.suits_paths(name) else 1, pathwise)
+            plain.insert(0 if validity.suits_paths(name, count) else 1, pathwise)
         return *best, *plain
 
     @property

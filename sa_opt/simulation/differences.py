@@ -1,6 +1,7 @@
 """The method of differences: pairs of runs on common random numbers."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,8 +14,10 @@ from sa_opt.simulation import placement
 from sa_opt.simulation.chains import power_of_two, run_totals
 from sa_opt.simulation.method import Method, Order, Plan, Reading, samples_of
 
-_SHORTEST_RUN, _SHORTEST_PART = 6, 8
-"""In warm-ups."""
+_SHORTEST_RUN, _SHORTEST_PART, _WORTH_A_CHAIN = 6, 8, 40
+"""In warm-ups: a run whose warm-up is a small part of it, a part that hardly depends on the last, and a long run."""
+_ROUNDING = 1e-10
+"""Two runs count as one path if no rate differs by more than this share. Stock is a running sum, which drifts."""
 
 
 class Design(NamedTuple):
@@ -27,7 +30,10 @@ class Design(NamedTuple):
 
 
 class Differences(Method):
-    """All parameters move at once: in orthogonal directions where each can have a run, and else in random ones."""
+    """All parameters move at once: in orthogonal directions where each can have a run, and else in random ones.
+
+    One that seems to have no effect moves alone. If that is true, its slope and its noise are then exactly zero.
+    """
 
     moves_parameters, sees_point = True, False
 
@@ -36,29 +42,47 @@ class Differences(Method):
         return max(_SHORTEST_RUN * self.chains.warm_up, 1000)
 
     @property
+    def _are_whole(self) -> bool:
+        return self.names[0] in self.problem.integers
+
+    @property
     def least_steps(self) -> float:
-        return 2 * self._run * min(len(self._directions()), 16)
+        return 2 * self._run * min(len(self._directions(np.full(len(self.names), self._are_whole))), 16)
 
-    def _directions(self) -> np.ndarray:
-        whole = self.problem.integers.intersection(self.names)
-        return np.eye(len(self.names)) if whole else orthogonal(len(self.names))
+    def _directions(self, alone: np.ndarray) -> np.ndarray:
+        axes = np.eye(len(alone))
+        return axes if alone.all() else np.vstack([orthogonal(int((~alone).sum())) @ axes[~alone], axes[alone]])
 
-    def _design(self, order: Order) -> Design:
-        signs, chains = self._directions(), self.chains
-        if len(signs) > max(order.steps / (2 * self._run), order.batches) and signs.all():
+    def _probe(self, point: Point, order: Order) -> tuple[np.ndarray, int]:
+        """Which parameters are to move alone, by a short pair of runs for each; and the steps that this took."""
+        chains, count = self.chains, len(self.names)
+        length = math.ceil(np.clip(order.steps / (50 * count), chains.warm_up / 2, self._run))
+        steps = 2 * count * (chains.warm_up + length)
+        if self._are_whole or count == 1 or steps > order.steps / 3:
+            return np.full(count, self._are_whole), 0
+        ups, downs, _ = placement.around(self.problem, point, self.names, np.eye(count), order.widths)
+        start = chains.states[0], order.seeds[0] + 1, chains.warm_up, 1, length, chains.matrix
+        tasks = [partial(run_totals, chains.simulator, setting, *start) for setting in (*ups, *downs)]
+        totals = np.concatenate([totals for totals, _ in chains.lab.run(tasks, steps, chains.simulator)])
+        return _are_alike(totals[:count], totals[count:]), steps
+
+    def _design(self, order: Order, alone: np.ndarray) -> Design:
+        signs, chains = self._directions(alone), self.chains
+        if len(signs) > max(order.steps / (2 * self._run), order.batches) and not alone.any():
             rows = max(int(order.steps / (2 * self._run * order.batches)), 1) * order.batches
             random = np.random.default_rng(order.seeds[0])
             return Design(random.choice([-1.0, 1.0], (rows, len(self.names))), at_random=True)
-        each = order.steps / (2 * len(signs))
-        repeats = min(power_of_two(each / max(40 * chains.warm_up, 2e5 / chains.simulator.cost)), order.batches)
+        each, long_run = order.steps / (2 * len(signs)), _WORTH_A_CHAIN * chains.warm_up
+        repeats = min(power_of_two(each / max(long_run, 2e5 / chains.simulator.cost)), order.batches)
         most = order.batches // repeats
-        fewest = most // int(np.count_nonzero(signs[:, 0]))  # The directions' runs are independent, so they pool.
+        fewest = most // int(np.count_nonzero(signs, axis=0).min())  # The directions' runs are independent, and pool.
         parts = max(power_of_two(each / repeats / (_SHORTEST_PART * chains.warm_up)), fewest, 2)
         return Design(signs, repeats, min(parts, most))
 
     def plan(self, point: Point, order: Order) -> Plan:
-        chains = self.chains
-        signs, repeats, parts, at_random = self._design(order)
+        chains, (alone, spent) = self.chains, self._probe(point, order)
+        order = replace(order, steps=order.steps - spent)
+        signs, repeats, parts, at_random = self._design(order, alone)
         ups, downs, steps = placement.around(self.problem, point, self.names, signs, order.widths)
         run = order.steps / (2 * len(signs) * repeats)
         warm_up = math.ceil(min(chains.warm_up * (3 if run > 30 * chains.warm_up else 1), run / 3))
@@ -72,6 +96,8 @@ class Differences(Method):
 
         def collect(outcomes: list[Any]) -> tuple[Reading, list[Any]]:
             runs = np.array([totals for totals, _ in outcomes]).reshape(repeats, len(signs), 2, parts, -1)
+            alike = _are_alike(runs[:, :, 0], runs[:, :, 1]).all(axis=(0, 2))
+            runs[:, alike, 1] = runs[:, alike, 0]
             runs = runs if at_random else _dealt(runs, order.batches // repeats, order.seeds[0])
             means = runs if at_random else runs.mean(axis=(0, 3), keepdims=True)
             rates = means[..., 1:] / means[..., :1]
@@ -84,6 +110,13 @@ class Differences(Method):
             return Reading(None, slopes[:, None], nearby=nearby), [state for _, state in outcomes[:: 2 * len(signs)]]
 
         return Plan(tasks, len(tasks) * (warm_up + parts * length), collect)
+
+
+def _are_alike(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Whether totals, whose last axis starts with time, differ only by rounding. A total may be nothing but that."""
+    sizes = np.maximum(np.abs(first), np.abs(second))
+    dust = sizes < _ROUNDING * sizes[..., 1:].max(axis=-1, keepdims=True)
+    return np.all((np.abs(first - second) <= _ROUNDING * sizes) | dust, axis=-1)
 
 
 def _dealt(runs: np.ndarray, batches: int, seed: int) -> np.ndarray:

@@ -26,7 +26,7 @@ from sa_opt.simulation.method import Method, Order, Reading
 from sa_opt.simulation.placement import stable_setting
 
 EXACT = "exact"
-"""How the slope is found for a parameter that does not reach the model."""
+"""How the slope is found for a parameter that reaches none of the metrics."""
 
 _CLEAR_WIN = 2.5
 """By what factor a rival must win. A short trial's variance is itself very uncertain."""

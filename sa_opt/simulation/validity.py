@@ -15,12 +15,14 @@ _FEW = 3
 
 
 class Validity:
-    """For the continuous parameters that reach the model."""
-
-    def __init__(self, problem: Problem, names: Sequence[str]) -> None:
-        self._problem, self._count = problem, len(names)
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
         self._position = {name: number for number, name in enumerate(problem.parameters)}
         self.markov = problem.simulator.markov(problem.goals.totals)
+
+    def reaches(self, name: str) -> bool:
+        """Whether `name` may change any of the job's metrics."""
+        return name in self._problem.simulator.used and bool(self._influence[0][:, self._position[name]].any())
 
     def obstacle(self, needs: Needs, name: str) -> str:
         """Why an estimator with these needs cannot be right for `name`, as the end of a sentence; empty if it can."""
@@ -46,11 +48,11 @@ class Validity:
         reached, smooth = (flags[:, self._position[name]] for flags in self._influence)
         return bool(smooth.all() or (reached & smooth).any())
 
-    def suits_paths(self, name: str) -> bool:
-        """Whether a pathwise slope that is right is also likely to have the least noise."""
+    def suits_paths(self, name: str, count: int) -> bool:
+        """Whether a pathwise slope that is right is also likely to have the least noise, among `count` slopes."""
         tracer = self._tracer
         assert isinstance(tracer, Tracer)
-        return not (self._count <= _FEW and tracer.has_ties()) and tracer.persistence([name]) != Persistence.DRIFTS
+        return not (count <= _FEW and tracer.has_ties()) and tracer.persistence([name]) != Persistence.DRIFTS
 
     @cached_property
     def _tracer(self) -> Tracer | str:
@@ -70,8 +72,9 @@ class Validity:
         Both sides of a ratio go to one method where they can, since much of their noise cancels.
         """
         tracer, totals = self._tracer, self._problem.goals.totals
-        reached, smooth = np.zeros((2, len(totals), len(self._position)), bool)
-        if isinstance(tracer, Tracer):
+        shape = len(totals), len(self._position)
+        reached, smooth = np.ones(shape, bool), np.zeros(shape, bool)
+        if isinstance(tracer, Tracer) and totals:
             influences = [tracer.influence(total) for total in totals]
             reached[:] = [tracer.flags(influence.reached) for influence in influences]
             jumping = np.array([tracer.flags(influence.jumping) for influence in influences])
