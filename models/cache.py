@@ -38,7 +38,12 @@ _SETTINGS = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "OPT", "SLP_V
 """Those of Numba's settings that change the machine code."""
 
 
-class KernelCache(caching.NullCache):
+class NoCache(caching.NullCache):
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        waiting.note_compiling()
+
+
+class KernelCache(NoCache):
     """Takes the place of a dispatcher's cache. Numba calls it with the compiler's lock held.
 
     A new version of a kernel replaces the old one. That of a *variant*, which is generated or made by another
@@ -63,8 +68,7 @@ class KernelCache(caching.NullCache):
                     with suppress(OSError):
                         os.utime(file)
                     return result
-        waiting.note_compiling()
-        return None
+        return super().load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         if cres.library.has_dynamic_globals or _digest_of(self._dispatcher) != self._digest:

@@ -9,10 +9,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar
 
-from numba import njit
+from numba import jit
 from numba.extending import is_jitted
 
-from sa_opt.models.cache import KernelCache
+from sa_opt.models.cache import KernelCache, NoCache
 from sa_opt.models.waiting import wait_for
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -49,8 +49,9 @@ def with_options(function: Function, **options: Any) -> Function:
         # A symbol is a name and a serial number, and the linker takes the first that fits. Two variants that were
         # compiled in different processes can have the same number.
         function.__qualname__ = f"<locals>.{function.__name__}_{uuid.uuid4().hex[:12]}"
-    dispatcher = njit(**options)(function)
+    dispatcher = jit(**{"nopython": True} | options)(function)
     if is_jitted(dispatcher):  # It is not under NUMBA_DISABLE_JIT.
+        dispatcher._cache = NoCache()
         compile_for = dispatcher._compile_for_args
         dispatcher._compile_for_args = lambda *arguments: wait_for(partial(compile_for, *arguments))
     return dispatcher

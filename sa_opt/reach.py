@@ -38,6 +38,8 @@ class Reach:
         """Every function, class, module, container and object that was looked into."""
         self.attributes: dict[ModuleType | type, dict[str, Any]] = {}
         """What may be read from each module and class."""
+        self.is_opaque = False
+        """Whether something was met that cannot be looked into, such as an open file. It counts by its identity."""
         self._names: set[str] = set()
         self._packages: set[str] = set()
         self._numbers: dict[int, int] = {}
@@ -100,7 +102,13 @@ class Reach:
                 shape = value.co_argcount, value.co_kwonlyargcount, value.co_flags, value.co_exceptiontable
                 return [value.co_code, value.co_consts, value.co_names, value.co_varnames, shape]
             case FunctionType():
-                outside = [value.__defaults__, value.__kwdefaults__, enclosed(value), globals_of(value)]
+                outside = [
+                    value.__defaults__,
+                    value.__kwdefaults__,
+                    dict(vars(value)),
+                    enclosed(value),
+                    globals_of(value),
+                ]
                 overloads = [(each._overload_func, each._jit_options) for each in overloads_of(value)]
                 return [value.__code__, *outside, _imported(value), overloads]
             case ModuleType():
@@ -136,6 +144,7 @@ class Reach:
                 return [getattr(value, "__module__", None), pieces]
             return [kind, *(list(piece) if isinstance(piece, Iterator) else piece for piece in pieces)]
         except Exception:  # What cannot be pickled cannot be shown to be the same in another process.
+            self.is_opaque = True
             return [kind, _THIS_PROCESS, id(value), getattr(value, "__dict__", None)]
 
     def _new_attributes(self) -> list[Any]:

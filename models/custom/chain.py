@@ -6,7 +6,7 @@ import numbers
 import types
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,15 +14,21 @@ from sa_opt.errors import InputError, UnstableError, located, suggest
 from sa_opt.expressions import Number, Scope, Text, Writer, partials
 from sa_opt.models.base import BlindScoreError, Blocks, Point
 from sa_opt.models.custom import functions
+from sa_opt.models.custom.frozen import Frozen, freeze, is_compiled
 from sa_opt.models.custom.spec import Chain
 from sa_opt.models.custom.variables import VariableSimulator, execute, with_definitions, with_variables
+from sa_opt.models.custom.workers import Surroundings
 from sa_opt.models.jit import allocating, compiled, kernel
 from sa_opt.models.sampling import bits, draws
 from sa_opt.models.sampling.domains import HUGE, NOT_NEGATIVE, POSITIVE, Rule
 from sa_opt.models.sampling.inputs import Inputs, Setting
+from sa_opt.reach import Reach
 
 _SLOW = "Numba cannot compile model.update, so it runs as plain Python in several processes, which is far slower"
 _STEP = "def step(x, theta, constants, law_rows, args, tables, key, local, row, scores):"
+_FADING, _ECHO = 0.9, 1e-3
+"""What rounding leaves of a wait that should be zero is tiny beside the waits just before it. So a variable counts in
+a tie with a thousandth of its recent size, which fades by a tenth at each step."""
 _LOOP = """
 def simulate(x, theta, constants, law_rows, args, tables, seed, length, local, counters, scores):
     for block in range(len(counters)):
@@ -53,16 +59,23 @@ def _interpreted(source: str, update: Callable[..., Any]) -> Callable[..., int]:
 
 
 @functools.lru_cache(maxsize=32)
-def _compiled(source: str, update: Callable[..., Any], fingerprint: tuple[str, ...]) -> Callable[..., int] | None:
-    """None where Numba cannot compile `update`. The `fingerprint` only keys the cache."""
+def _compiled(source: str, update: Frozen) -> Callable[..., int] | None:
+    """None where Numba cannot compile `update`."""
     row, rows = np.zeros(0), np.zeros((0, 0))
     try:
-        step = execute(source, "step", draw=_draw, update=allocating(update), allocating=allocating)
-        simulate = compiled(execute(_LOOP, "simulate", step=compiled(step)))
+        step = execute(source, "step", draw=_draw, update=allocating(update.function), allocating=allocating)
+        simulate = (kernel if update.is_complete else compiled)(execute(_LOOP, "simulate", step=compiled(step)))
         simulate(row, row, row, np.zeros(0, draws.LAW), row, row, 0, 0, row, rows, rows)
     except Exception:  # Numba fails in many ways on code that it does not support.
         return None
     return simulate
+
+
+class _Update(NamedTuple):
+    """The user's function as it now stands: what Python is to call, and what Numba is to compile."""
+
+    function: Callable[..., Any]
+    frozen: Frozen | None
 
 
 class ChainSimulator(VariableSimulator):
@@ -92,7 +105,10 @@ class ChainSimulator(VariableSimulator):
             if functions.makes_random_numbers(self._update):
                 raise InputError("makes random numbers of its own, which no seed governs; declare them in draws")
         self._returns_tuple = len(self.variables) > 1
-        self._fingerprint = functions.fingerprint(self._update)
+        self._surroundings = Surroundings(self._update)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_current"}
 
     def _update_arguments(self, scope: Scope) -> list[str]:
         known = [*self.variables, *self._draws, *(name for name in scope.known if name not in self.parameters)]
@@ -115,7 +131,9 @@ class ChainSimulator(VariableSimulator):
         """The source of one step, its constants, and the rule behind each fault that it can return."""
         constants: list[float] = []
         drawn = {name: f"d{number}" for number, name in enumerate(self._draws)}
-        code = Writer(_STEP, self.readers() | drawn, constants)
+        echoes = {name: f"x[{place}]" for place, name in enumerate(self.variables, start=len(self.variables))}
+        sizes = {name: f"max(abs(x[{place}]), {echoes[name]})" for place, name in enumerate(self.variables)}
+        code = Writer(_STEP, self.readers() | drawn, constants, sizes=sizes)
         rules, pending = [], self.inputs.state_rules()
         for number in range(len(self._draws) + 1):
             for rule in [rule for rule in pending if rule.node.names.isdisjoint(self._draws[number:])]:
@@ -130,6 +148,9 @@ class ChainSimulator(VariableSimulator):
         for position, reward in enumerate(self.rewards, start=1):
             code.line(f"row[{position}] += {duration} * {code.value(reward)}")
         passed = ", ".join(code.value(self.inner.known[name]) for name in self._arguments)
+        for place, echo in enumerate(echoes.values()):
+            if echo in code.source:
+                code.line(f"{echo} = max({_FADING} * {echo}, {_ECHO} * abs(x[{place}]))")
         code.line(f"{_listed('x[{}]', len(self.variables))} = advance({passed})")
         code.line("return 0")
         return code.source + self._advance_source(), np.array(constants), rules
@@ -167,9 +188,10 @@ class ChainSimulator(VariableSimulator):
         """Call the function twice, with every draw at 1, to see the shape of what it returns and that it repeats."""
         known = {name: node.value for name, node in self.inner.known.items() if isinstance(node, Number)}
         known |= dict(zip(self.variables, self._first, strict=True)) | dict.fromkeys(self._draws, np.float64(1))
+        update = self._current.function
         try:
             with np.errstate(all="ignore"):
-                trial, again = (self._update(**{name: known[name] for name in self._arguments}) for _ in range(2))
+                trial, again = (update(**{name: known[name] for name in self._arguments}) for _ in range(2))
         except Exception:  # The made-up draws may be to blame. A real fault shows again in the run.
             return
         self._returns_tuple = isinstance(trial, tuple | list) or getattr(trial, "ndim", 0) > 0
@@ -183,9 +205,21 @@ class ChainSimulator(VariableSimulator):
                 "declare its random numbers in draws, and what it remembers in state"
             )
 
+    @cached_property
+    def _current(self) -> _Update:
+        return self._look()
+
+    def _look(self) -> _Update:
+        reach, is_function = Reach(self._update), isinstance(self._update, types.FunctionType)
+        has_compiled_helpers = any(map(is_compiled, reach.followed))
+        if not is_function and not has_compiled_helpers:
+            return _Update(self._update, None)
+        frozen = freeze(self._update, reach)
+        return _Update(frozen.function if has_compiled_helpers else self._update, frozen if is_function else None)
+
     def _kernel(self) -> Callable[..., int] | None:
-        is_plain = isinstance(self._update, types.FunctionType)
-        return _compiled(self._program[0], self._update, self._fingerprint) if is_plain else None
+        frozen = self._current.frozen
+        return frozen and _compiled(self._program[0], frozen)
 
     def prepare(self) -> None:
         """Check the update function, and see whether Numba can compile it."""
@@ -202,6 +236,8 @@ class ChainSimulator(VariableSimulator):
         return self.inputs.at(point)
 
     def start(self, setting: Setting) -> np.ndarray:
+        """Every simulation begins here, so this is where a change in what the function reads is noticed."""
+        self._current = self._look()
         return self._first
 
     def describe_growth(self, setting: Setting, state: np.ndarray) -> str:
@@ -211,14 +247,15 @@ class ChainSimulator(VariableSimulator):
         self, setting: Setting, state: np.ndarray, seed: int, blocks: int, length: int, scored: bool
     ) -> tuple[Blocks, np.ndarray]:
         source, constants, rules = self._program
-        simulate = (self._kernel() if self.releases_gil else None) or _interpreted(source, self._update)
+        simulate = (self._kernel() if self.releases_gil else None) or _interpreted(source, self._current.function)
         laws, local = setting.for_kernel(1, scored)
-        x = state.copy()
+        with_echoes = np.concatenate([state, np.zeros(len(state))])
+        x = with_echoes[: len(state)]
         rows, scores = np.zeros((blocks, self.width)), np.zeros((blocks, len(self.parameters) * scored))
         arrays = self.theta(setting.point), constants, laws.rows, laws.args.copy(), laws.tables
         try:
             with np.errstate(all="ignore"):
-                fault = simulate(x, *arrays, seed, length, local[0], rows, scores)
+                fault = simulate(with_echoes, *arrays, seed, length, local[0], rows, scores)
         except Exception as error:
             raise InputError(f"model.update: raised {error!r} in the state {self.spoken(x)}") from error
         if np.abs(x).max() > HUGE:

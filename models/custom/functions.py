@@ -12,6 +12,7 @@ import numpy as np
 from sa_opt.errors import InputError, suggest
 from sa_opt.expressions import Number, Scope, Text
 from sa_opt.models.base import Point
+from sa_opt.models.custom.workers import Surroundings
 from sa_opt.models.sampling.inputs import spoken
 
 _GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
@@ -37,12 +38,6 @@ def _surroundings(function: Callable[..., Any]) -> list[Any]:
     return [*outside.nonlocals.values(), *outside.globals.values(), *(function.__defaults__ or ())]
 
 
-def fingerprint(function: Callable[..., Any]) -> tuple[str, ...]:
-    """Compiling freezes what a function reads from outside, so a change in this calls for compiling again."""
-    values = _surroundings(function)
-    return tuple(repr(hash(value.tobytes()) if isinstance(value, np.ndarray) else value) for value in values)
-
-
 def makes_random_numbers(function: Callable[..., Any]) -> bool:
     mentioned = function.__code__.co_names if isinstance(function, types.FunctionType) else ()
     owners = [getattr(value, "__self__", value) for value in _surroundings(function)]
@@ -54,6 +49,7 @@ class MatrixFunction:
 
     def __init__(self, function: Callable[..., Any], scope: Scope, size: int) -> None:
         self._function, self._parameters, self._integers, self._size = function, scope.parameters, scope.integers, size
+        self._surroundings = Surroundings(function)
         arguments = arguments_of(function)
         for name, argument in arguments.items():
             if name not in scope.known and argument.default is argument.empty:

@@ -9,7 +9,7 @@ import numpy as np
 
 from sa_opt.models.base import TIME
 from sa_opt.models.custom.variables import execute
-from sa_opt.models.jit import compiled, inlined
+from sa_opt.models.jit import inlined, kernel
 from sa_opt.models.sampling import bits
 
 DONE, BAD_RATE, ABSORBED, BLIND = range(4)
@@ -76,7 +76,7 @@ def _score(chain: Structure, work: Work, event: int, held: float, scores: np.nda
 def build(source: str) -> Callable[..., tuple[int, int]]:
     terms = inlined(execute(source, "terms"))
 
-    @compiled
+    @kernel
     def simulate(
         chain: Structure,
         work: Work,

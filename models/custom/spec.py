@@ -7,6 +7,7 @@ from pydantic import Field, PlainValidator
 
 from sa_opt.expressions import Scope
 from sa_opt.models.base import Model, Simulator
+from sa_opt.models.custom.workers import Surroundings
 from sa_opt.schema import Formula, Spec, number_or_text
 
 
@@ -51,6 +52,9 @@ class Chain(Model):
 
         return ChainSimulator(self, scope)
 
+    def __getstate__(self) -> dict[Any, Any]:
+        return super().__getstate__() | {"surroundings": Surroundings(self.update)}
+
 
 def _items(value: Any, wanted: str) -> Sequence[Any]:
     """The entries of a list, a range or an array."""
@@ -86,3 +90,7 @@ class FiniteChain(Model):
         from sa_opt.models.custom.finite import FiniteSimulator
 
         return FiniteSimulator(self, scope)
+
+    def __getstate__(self) -> dict[Any, Any]:
+        carried = {"surroundings": Surroundings(self.transitions)} if callable(self.transitions) else {}
+        return super().__getstate__() | carried

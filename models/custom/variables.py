@@ -43,7 +43,7 @@ def _refuse_mean(node: Name | Call) -> None:
 
 def execute(source: str, function: str, **known: Any) -> Any:
     """The function that generated `source` defines."""
-    namespace = {"np": np, **known}
+    namespace = {"__name__": __name__, "np": np, **known}
     exec(source, namespace)
     return namespace[function]
 

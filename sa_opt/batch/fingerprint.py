@@ -1,11 +1,16 @@
-"""Digests that are the same in every process for as long as a value is."""
+"""Digests that are the same in every process for as long as a value is.
+
+Saved progress is filed under them, so the description of a value must never change. It leaves out some of what a
+function may read, such as a module's attributes. Only where there is any of that does the digest of its whole `Reach`
+count as well.
+"""
 
 import functools
 import hashlib
 import json
 import numbers
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Mapping
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -13,13 +18,20 @@ import joblib
 import numpy as np
 from pydantic import BaseModel
 
+from sa_opt.reach import Reach, codes_in, enclosed, globals_of
+
 
 def fingerprint(*values: Any) -> str:
     """32 hexadecimal digits. 2 and 2.0 are the same, and a function counts with its code and the values it uses."""
-    return hashlib.sha256(json.dumps(_describe(values, ())).encode()).hexdigest()[:32]
+    met: dict[int, Any] = {}
+    description = _describe(values, (), met)
+    if met and _reaches_further(reach := Reach(list(met.values())), met):
+        description.append(reach.digest)
+    return hashlib.sha256(json.dumps(description).encode()).hexdigest()[:32]
 
 
-def _describe(value: Any, above: tuple[int, ...]) -> Any:
+def _describe(value: Any, above: tuple[int, ...], met: dict[int, Any]) -> Any:
+    """`met` collects, by their ids, the functions, classes and modules of the user's that were described."""
     if value is None or isinstance(value, str):
         return value
     if isinstance(value, numbers.Integral):
@@ -30,7 +42,9 @@ def _describe(value: Any, above: tuple[int, ...]) -> Any:
         return [value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
     if id(value) in above:
         return "itself"
-    parts = [_describe(part, (*above, id(value))) for part in _parts(value)]
+    if (callable(value) or isinstance(value, ModuleType)) and not _is_ours(value):
+        met[id(value)] = value
+    parts = [_describe(part, (*above, id(value)), met) for part in _parts(value)]
     return sorted(parts, key=json.dumps) if isinstance(value, set | frozenset) else parts
 
 
@@ -60,13 +74,14 @@ def _parts(value: Any) -> list[Any]:
         return [type(value), vars(value)]
     try:
         return [joblib.hash(value)]
-    except Exception:  # What cannot be pickled cannot be shown to be unchanged, so its rows are always done again.
-        return [uuid.uuid4().hex]
+    except Exception:  # What cannot be looked into cannot be shown to be unchanged, so its rows are always done again.
+        reach = Reach(value)
+        return [uuid.uuid4().hex if reach.is_opaque else reach.digest]
 
 
 def _is_ours(value: Any) -> bool:
     """Whether the package's version already stands for this code."""
-    return (value.__module__ or "").startswith("sa_opt.")
+    return (getattr(value, "__module__", "") or "").startswith("sa_opt.")
 
 
 def _own_methods(kind: type) -> list[FunctionType]:
@@ -77,14 +92,31 @@ def _function(function: FunctionType) -> list[Any]:
     """Functions and classes that it takes from other modules count by name alone."""
     if _is_ours(function):
         return [function.__qualname__]
-    used = [function.__globals__[name] for name in _names(function.__code__) if name in function.__globals__]
+    names = (name for code in codes_in(function.__code__) for name in code.co_names)
+    used = [function.__globals__[name] for name in names if name in function.__globals__]
     near = [each for each in used if not callable(each) or getattr(each, "__module__", "") == function.__module__]
-    enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
-    return [function.__code__, function.__defaults__, function.__kwdefaults__, enclosed, near]
+    return [function.__code__, function.__defaults__, function.__kwdefaults__, list(enclosed(function).values()), near]
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for inner in code.co_consts:
-        if isinstance(inner, CodeType):
-            yield from _names(inner)
+def _reaches_further(reach: Reach, met: Container[int]) -> bool:
+    """Whether something was reached that the description does not tell apart from another."""
+    for function in (part for part in reach.followed if isinstance(part, FunctionType)):
+        if id(function) not in met or vars(function).keys() - {"__wrapped__"}:
+            return True
+        for name, value in globals_of(function).items():
+            if callable(value) and id(value) not in met and getattr(value, "__name__", "") != name:
+                return True
+    for holder, attributes in reach.attributes.items():
+        if isinstance(holder, ModuleType):
+            if id(holder) not in met or any(
+                getattr(value, "__name__", "") != name for name, value in attributes.items()
+            ):
+                return True
+        elif any(not hasattr(attributes[name], "__get__") for name in attributes.keys() - _own_fields(holder)):
+            return True
+    return False
+
+
+def _own_fields(kind: type) -> set[str]:
+    """The class attributes that are only defaults for those of its objects."""
+    return set(getattr(kind, "__dataclass_fields__", ()))

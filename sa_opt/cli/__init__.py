@@ -3,6 +3,8 @@
 import atexit
 import gc
 import os
+import sys
+from contextlib import suppress
 
 from sa_opt.cli.commands import main
 
@@ -14,4 +16,18 @@ def launch() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-    main()
+    try:
+        main()
+    except SystemExit as ending:
+        waiting = sys.modules.get("sa_opt.models.waiting")
+        if waiting and waiting.is_compiling() and isinstance(ending.code, int):
+            _leave(ending.code)
+        raise
+
+
+def _leave(status: int) -> None:
+    """End at once. An orderly exit would wait for LLVM to finish a step of the compile that Ctrl-C gave up on."""
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError):
+            stream.flush()
+    os._exit(status)

@@ -41,7 +41,7 @@ def progress_bar(label: str, compiles: bool = True) -> Iterator[Callable[[int, f
     spinner = SpinnerColumn("line" if console.options.ascii_only else "dots")
     columns = spinner, TextColumn("{task.description}"), BarColumn(20), TimeElapsedColumn()
     with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(f"{label} (a first run also compiles)" if compiles else label, total=None)
+        task = bar.add_task(label, total=None)
 
         def update(steps: int, share: float) -> None:
             bar.update(task, description=f"{label}: {steps:,} steps", total=1, completed=min(share, 0.99))

@@ -53,6 +53,30 @@ def test_ctrl_c_under_the_progress_bar_returns_the_best_point():
 
 
 @posix
+def test_a_terminal_is_told_of_a_compile_and_ctrl_c_ends_it(tmp_path):
+    screen, terminal = os.openpty()
+    with subprocess.Popen(
+        [*COMMAND, "run", FLOUR, "--json"],
+        stdout=subprocess.PIPE,
+        stderr=terminal,
+        env=os.environ | {"TERM": "xterm", "NUMBA_CACHE_DIR": str(tmp_path)},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        os.close(terminal)
+        shown = b""
+        while b"Compiling" not in shown:
+            shown += os.read(screen, 4096)
+        process.send_signal(signal.SIGINT)
+        with contextlib.suppress(OSError):
+            while chunk := os.read(screen, 4096):
+                shown += chunk
+        result = json.load(process.stdout)
+    os.close(screen)
+    assert (process.returncode, result["status"], result["objective"]["value"]) == (1, "interrupted", None)
+    assert b"Traceback" not in shown and shown.count(b"Compiling") == 1
+
+
+@posix
 def test_a_closed_pipe_is_no_error():
     reader, writer = os.pipe()
     os.close(reader)

@@ -1,9 +1,13 @@
 """Chains that users write in Python."""
 
 import dataclasses
+import importlib
+import pickle
 import random
+import sys
 from fractions import Fraction
 
+import joblib
 import numpy as np
 import pytest
 
@@ -137,6 +141,87 @@ def test_a_changed_closure_is_compiled_again():
     for level in (1.0, 3.0):
         problem = Problem(model=Chain(state={"x": level}, draws={}, update=update), minimize="mean(x)")
         assert sa_opt.evaluate(problem, steps=5000, n_jobs=1).objective.value == level
+
+
+SETTINGS = """
+import numba, numpy as np
+from numba.extending import register_jitable
+
+keep, table = 0.5, np.full(200_000, 0.5)
+compiled = numba.njit(lambda: keep)
+declared = numba.njit("float64(int64)")(lambda n: n * keep)
+vectorized = numba.vectorize(lambda n: n * keep)
+
+@register_jitable
+def registered():
+    return keep
+
+def plain(x, d):
+    return float(str(keep)) * x + d
+
+class Decay:
+    keep = 0.5
+
+    def __call__(self, x, d):
+        return self.keep * x + d
+"""
+
+
+@pytest.fixture
+def config(tmp_path, monkeypatch):
+    """A module that a worker process can import too."""
+    (tmp_path / f"{tmp_path.name}.py").write_text(SETTINGS)
+    monkeypatch.syspath_prepend(tmp_path)
+    yield importlib.import_module(tmp_path.name)
+    del sys.modules[tmp_path.name]
+
+
+def decay(update):
+    """x ← keep·x + 1 settles at 1 / (1 − keep)."""
+    return Problem(model=Chain(state={"x": 0}, draws={"d": 1}, update=update), minimize="mean(x)")
+
+
+def level_of(problem):
+    return sa_opt.evaluate(problem, steps=20_000, n_jobs=1).objective.value
+
+
+@pytest.mark.parametrize(
+    "keep",
+    [
+        "(config.keep + sum([config.keep for _ in range(2)]) + config.table[-1]) / 4",
+        "(config.compiled() + config.declared(1.5) + config.vectorized(1.0) + config.registered()) / 4",
+        "config.compiled() + float(Fraction(0))",
+    ],
+    ids=["values", "helpers", "a helper of plain Python"],
+)
+def test_a_change_in_what_the_function_reads_is_never_missed(config, keep):
+    update = eval(f"lambda x, d: ({keep}) * x + d", {"config": config, "Fraction": Fraction})
+    problem = decay(update)
+    assert bool(problem.warnings) == ("Fraction" in keep)
+    assert (update(1, 0), level_of(problem)) == pytest.approx((0.5, 2), rel=1e-3)
+    config.keep = config.table[-1] = 0.9
+    assert level_of(problem) == level_of(decay(update)) == pytest.approx(10, rel=1e-3)
+    config.keep = config.table[-1] = 0.5
+    assert level_of(problem) == pytest.approx(2, rel=1e-3)
+
+
+def test_a_worker_sees_what_was_set_after_an_import(config):
+    config.keep = config.Decay.keep = 0.9
+    problems = [decay(config.plain), decay(config.Decay())]
+    with joblib.externals.loky.ProcessPoolExecutor(1) as pool:
+        levels = [pool.submit(sa_opt.evaluate, problem, steps=20_000, n_jobs=1) for problem in problems]
+        assert [level.result().objective.value for level in levels] == pytest.approx([10, 10], rel=1e-3)
+    saved, config.keep = pickle.dumps(problems[0]), 0.75
+    assert level_of(pickle.loads(saved)) == pytest.approx(4, rel=1e-3)
+
+
+@pytest.mark.parametrize("unit", [1, 60, 1440, 7])
+def test_ties_do_not_depend_on_the_unit(unit):
+    """The wait is a walk in steps of ten minutes, up half as often as down: it is over k steps for 2^-(k+1)."""
+    draws = {"service": "discrete([10 / unit, 20 / unit, 30 / unit], [0.4, 0.4, 0.2])", "gap": "20 / unit"}
+    exact = {"mean(wait > 0)": 0.5, "mean(wait > 10 / unit)": 0.25, "mean(wait == 20 / unit)": 0.125}
+    model = Chain(state={"wait": 0}, draws=draws, update=lindley)
+    assert_metrics(model, exact, steps=2_000_000, within=0.02, constants={"unit": unit})
 
 
 GENERATOR, GAUSS = np.random.default_rng(0), random.gauss

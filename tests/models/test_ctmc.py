@@ -7,7 +7,7 @@ import pytest
 import sa_opt
 from benchmarks.exact.networks import expectation, reaction_moments, truncated_ctmc
 from sa_opt import CTMC, Event, Parameter, Problem
-from tests.support import assert_agrees, slopes_of
+from tests.support import assert_agrees, assert_metrics, slopes_of
 
 GENE = CTMC(
     state={"rna": 0, "protein": 0},
@@ -110,3 +110,15 @@ def test_scores_refuse_a_rate_that_is_about_to_switch_on():
     assert_agrees(sa_opt.gradient(problem, {"extra": 0}, steps=8_000_000, n_jobs=1).gradient["extra"], 2, 0.25)
     with pytest.raises(sa_opt.InputError, match=r"events\[3\].* is zero"):
         sa_opt.gradient(problem, {"extra": 0}, estimator="y-star", steps=100_000, n_jobs=1)
+
+
+@pytest.mark.parametrize("size", [1, 0.1, 1 / 6, 0.07])
+def test_ties_and_roundings_do_not_depend_on_the_unit(size):
+    """Parcels of one size fill a shelf that holds three, and leave at the rate at which they come."""
+    events = [
+        Event(rate="(n + 1) * size <= shelf", change={"n": "size * 30 / (10 * shelf)"}),
+        Event(rate="n > 0", change={"n": -1}),
+    ]
+    exact = {"mean(n)": 1.5, "mean(n * size >= shelf)": 0.25, "mean(floor(n * size / shelf) + ceil(n / 2))": 1.25}
+    constants = {"size": size, "shelf": round(3 * size, 12)}
+    assert_metrics(CTMC(state={"n": 0}, events=events), exact, steps=400_000, constants=constants)
