@@ -7,6 +7,7 @@ serves the next call.
 """
 
 import atexit
+import gc
 import multiprocessing
 import sys
 import threading
@@ -31,7 +32,7 @@ class _Compile(threading.Thread):
     def __init__(self, work: Callable[[], Any]) -> None:
         super().__init__(name="sa-opt compiler", daemon=True)
         self._work = work
-        self.is_slow = self.is_done = False
+        self.is_slow = self.is_done = self.paused_collector = False
         self.outcome: Any = None
         self.error: BaseException | None = None
         self.gate = threading.Lock()  # Ctrl-C can leave `join` and `Event.wait` in a broken state, but not this.
@@ -43,6 +44,9 @@ class _Compile(threading.Thread):
         except BaseException as error:
             self.error = error
         finally:
+            if self.paused_collector:
+                gc.enable()
+                gc.collect(0)  # Here, as the main thread would drop a Ctrl-C that came while it freed LLVM's objects.
             self.is_done = True
             self.gate.release()
 
@@ -70,6 +74,8 @@ def note_compiling() -> None:
     """Called from within `work` once it is clear that there is nothing to load."""
     if isinstance(thread := threading.current_thread(), _Compile):
         thread.is_slow = True
+        thread.paused_collector |= gc.isenabled()
+        gc.disable()  # It would go over the compiler's growing data again and again.
 
 
 @contextmanager
@@ -99,7 +105,8 @@ def _holds_a_lock() -> bool:
 def _announce() -> None:
     """Once, on a terminal, and not from each worker of a batch."""
     with suppress(AttributeError, IndexError, OSError, ValueError):  # It has been said, or there is no stream.
-        if sys.stderr.isatty() and multiprocessing.current_process().name == "MainProcess":
+        screen = getattr(sys.stderr, "rich_proxied_file", sys.stderr)  # A progress bar puts itself in between.
+        if screen.isatty() and multiprocessing.current_process().name == "MainProcess":
             print(_unsaid.pop(), file=sys.stderr, flush=True)
 
 

@@ -19,6 +19,7 @@ from sa_opt.models.custom.spec import Chain
 from sa_opt.models.custom.variables import VariableSimulator, execute, with_definitions, with_variables
 from sa_opt.models.custom.workers import Surroundings
 from sa_opt.models.jit import allocating, compiled, kernel
+from sa_opt.models.parts import inlined
 from sa_opt.models.sampling import bits, draws
 from sa_opt.models.sampling.domains import HUGE, NOT_NEGATIVE, POSITIVE, Rule
 from sa_opt.models.sampling.inputs import Inputs, Setting
@@ -64,7 +65,7 @@ def _compiled(source: str, update: Frozen) -> Callable[..., int] | None:
     row, rows = np.zeros(0), np.zeros((0, 0))
     try:
         step = execute(source, "step", draw=_draw, update=allocating(update.function), allocating=allocating)
-        simulate = (kernel if update.is_complete else compiled)(execute(_LOOP, "simulate", step=compiled(step)))
+        simulate = (kernel if update.is_complete else compiled)(execute(_LOOP, "simulate", step=inlined(step)))
         simulate(row, row, row, np.zeros(0, draws.LAW), row, row, 0, 0, row, rows, rows)
     except Exception:  # Numba fails in many ways on code that it does not support.
         return None
@@ -179,7 +180,8 @@ class ChainSimulator(VariableSimulator):
             code.line(f"if len(scores) and {code.value(edge)} <= 0 < abs({code.value(slope)}): return {-1 - number}")
         for slot, _ in slots:
             code.line(f"if len(scores): local[{slot}] = 0.0")
-        code.line(f"d{number} = draw(law_rows, args, tables, {number}, key, local)")
+        index = f"np.int64({number})"  # Given a bare constant, Numba would compile a copy of `draw` for each.
+        code.line(f"d{number} = draw(law_rows, args, tables, {index}, key, local)")
         for slot, name, factor in terms:
             term = f"local[{slot}] * {factor}"
             code.line(f"if len(scores) and np.isfinite({term}): scores[{self.parameters.index(name)}] += {term}")

@@ -4,6 +4,7 @@ Numba builds a function's surroundings into its machine code, and never looks at
 user's own `@numba.njit` helpers too, which may have been compiled long ago. The copy has helpers of its own.
 """
 
+import builtins
 import enum
 import functools
 from collections.abc import Callable
@@ -107,7 +108,7 @@ class _Copier:
         return value
 
     def _empty_function(self, function: FunctionType) -> FunctionType:
-        home = _address(function.__globals__) | {"__builtins__": function.__builtins__}
+        home = _address(function.__globals__) | {"__builtins__": vars(builtins)}
         cells = tuple(CellType() for _ in function.__code__.co_freevars)
         copy = FunctionType(function.__code__, home, function.__name__, self._copy(function.__defaults__), cells)
         copy.__kwdefaults__ = self._copy(function.__kwdefaults__)

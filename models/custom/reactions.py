@@ -9,7 +9,8 @@ import numpy as np
 
 from sa_opt.models.base import TIME
 from sa_opt.models.custom.variables import execute
-from sa_opt.models.jit import inlined, kernel
+from sa_opt.models.jit import kernel
+from sa_opt.models.parts import inlined
 from sa_opt.models.sampling import bits
 
 DONE, BAD_RATE, ABSORBED, BLIND = range(4)

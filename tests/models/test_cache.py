@@ -19,7 +19,7 @@ PART = """
 from typing import NamedTuple
 import numpy as np
 from numba.extending import intrinsic, overload
-from sa_opt.models.jit import inlined
+from sa_opt.models.parts import inlined
 
 FACTOR, TABLE, UNUSED = 2, np.array([0.0, 0.0]), 0
 
