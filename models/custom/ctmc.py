@@ -21,7 +21,7 @@ _MOST_FITTED = 3000
 """The most states that h is fitted on."""
 
 
-class Guess(NamedTuple):
+class Solution(NamedTuple):
     fit: lstd.Fit
     weights: np.ndarray
 
@@ -158,25 +158,25 @@ class CTMCSimulator(VariableSimulator, MarkovSimulator):
             row[:] = value
         return table
 
-    def guess(self, setting: Point, weights: np.ndarray, states: np.ndarray) -> Guess:
+    def poisson_solution(self, setting: Point, weights: np.ndarray, states: np.ndarray) -> Solution:
         seen, _, shares = lstd.distinct(states)
         if len(seen) > _MOST_FITTED:
             seen, _, shares = lstd.distinct(states[:: math.ceil(len(seen) / _MOST_FITTED)])
         rates = np.nan_to_num(self._at(self._rates, setting, seen), posinf=0)
         rewards = weights[1:].T @ np.nan_to_num(self._at(self.rewards, setting, seen), posinf=0, neginf=0)
-        return Guess(lstd.fit(seen, shares, self._changes, rates, rewards), weights)
+        return Solution(lstd.fit(seen, shares, self._changes, rates, rewards), weights)
 
     def residual(
-        self, setting: Point, guess: Guess, states: np.ndarray, parts: np.ndarray
+        self, setting: Point, solution: Solution, states: np.ndarray, parts: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         seen, which, _ = lstd.distinct(states)
         counts = visits(parts, which, len(seen))
         table = self._at([*self._rates, *(node for *_, node in self._slopes), *self.rewards], setting, seen)
         rates, rate_slopes, rewards = np.split(table, [len(self._rates), len(self._rates) + len(self._slopes)])
-        jumps = guess.fit.jumps(seen, self._changes)
-        slopes = np.zeros((len(counts), guess.weights.shape[1], len(self.parameters)))
+        jumps = solution.fit.jumps(seen, self._changes)
+        slopes = np.zeros((len(counts), solution.weights.shape[1], len(self.parameters)))
         for (event, parameter, _), slope in zip(self._slopes, rate_slopes, strict=True):
             slopes[:, :, parameter] += counts @ (jumps[event] * slope).T
         for counter, parameter, derivative in self.reward_slopes:
-            slopes[:, :, parameter] += np.outer(counts @ rewards[derivative - 1], guess.weights[counter])
-        return (guess.weights[1:].T @ rewards + np.einsum("es,eks->ks", rates, jumps)).T[which], slopes
+            slopes[:, :, parameter] += np.outer(counts @ rewards[derivative - 1], solution.weights[counter])
+        return (solution.weights[1:].T @ rewards + np.einsum("es,eks->ks", rates, jumps)).T[which], slopes

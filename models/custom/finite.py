@@ -178,7 +178,9 @@ class FiniteSimulator(MarkovSimulator):
         sums, states = self._simulate(setting, state, seed, (blocks, per_block), max(round(interval), 1), True)
         return Snapshots(states, sums.scores, int(sums.counters[:, TIME].sum())), int(states[-1])
 
-    def guess(self, setting: Matrices, weights: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def poisson_solution(
+        self, setting: Matrices, weights: np.ndarray, states: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """With so few states, h is exact. Returns f + Ah and ∇f + (∇A)h in each state."""
         rewards = setting.rewards @ weights
         h = setting.poisson(rewards)
@@ -188,9 +190,9 @@ class FiniteSimulator(MarkovSimulator):
         return rewards + setting.transitions @ h - h, slopes
 
     def residual(
-        self, setting: Matrices, guess: tuple[np.ndarray, np.ndarray], states: np.ndarray, parts: np.ndarray
+        self, setting: Matrices, solution: tuple[np.ndarray, np.ndarray], states: np.ndarray, parts: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        return guess[0][states], np.tensordot(visits(parts, states, self._size), guess[1], axes=1)
+        return solution[0][states], np.tensordot(visits(parts, states, self._size), solution[1], axes=1)
 
 
 def _are_chances(rows: np.ndarray) -> np.ndarray:

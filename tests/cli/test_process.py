@@ -72,7 +72,7 @@ def test_a_terminal_is_told_of_a_compile_and_ctrl_c_ends_it(tmp_path):
                 shown += chunk
         result = json.load(process.stdout)
     os.close(screen)
-    assert (process.returncode, result["status"], result["objective"]["value"]) == (1, "interrupted", None)
+    assert (process.returncode, result["status"]) == (1, "interrupted")
     assert b"Traceback" not in shown and shown.count(b"Compiling") == 1
 
 

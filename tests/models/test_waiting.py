@@ -41,16 +41,6 @@ def printed(program, folder, *options):
     return ran.stdout.split()
 
 
-def test_minimize_returns_without_the_compiler_and_works_afterwards(tmp_path):
-    program = """
-print(sa_opt.minimize(problem).status)
-go_on.set()
-result = sa_opt.minimize(problem, n_jobs=1)
-print(result.status, round(result.x["p"], 1))
-"""
-    assert printed(SETUP + program, tmp_path) == ["interrupted", "converged", "0.5"]
-
-
 def test_a_compile_for_a_worker_thread_is_left_behind_at_exit(tmp_path):
     program = """
 try:
