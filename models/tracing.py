@@ -63,10 +63,11 @@ class Target(NamedTuple):
     """One reward's weight on each counter, from `Tracer.equivalent`."""
     columns: np.ndarray
     """For each of the model's inputs, its column among the credits, or -1."""
+    persistence: Persistence
+    tail: int
+    """The blocks of a window that get no credit."""
     time_weight: float = 0.0
     """The reward's weight on elapsed time."""
-    shifts: bool = False
-    """Whether a window ends with its last events, which move with the path, rather than at a fixed time."""
 
 
 class BlindPathError(BlindScoreError):

@@ -38,9 +38,9 @@ def around(at):
     return {name: sa_opt.Parameter(0.75 * value, 1.25 * value) for name, value in at.items()}
 
 
-def assert_gradient(model, objective, exact, at, estimator, steps=4_000_000, within=0.15, **job):
+def assert_gradient(model, objective, exact, at, estimator, steps=4_000_000, within=0.15, floor=1e-6, **job):
     """The gradient of `objective` agrees with the derivative of `exact(**at)`."""
     problem = sa_opt.Problem(model=model, minimize=objective, parameters=around(at), **job)
     found = sa_opt.gradient(problem, at, estimator=estimator, steps=steps, n_jobs=1).gradient
     for name, slope in slopes_of(exact, at).items():
-        assert_agrees(found[name], slope, within, f"d({objective})/d{name} by {estimator}", floor=1e-6)
+        assert_agrees(found[name], slope, within, f"d({objective})/d{name} by {estimator}", floor)

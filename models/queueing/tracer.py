@@ -10,13 +10,14 @@ from sa_opt.models.base import TIME
 from sa_opt.models.queueing import adjoints as backward
 from sa_opt.models.queueing import counters as c
 from sa_opt.models.queueing import tape
+from sa_opt.models.queueing.adjoints import Schedule
 from sa_opt.models.queueing.continuity import Continuity
 from sa_opt.models.queueing.counters import Total
 from sa_opt.models.queueing.layout import NONE
 from sa_opt.models.queueing.simulator import NetworkSimulator
 from sa_opt.models.sampling import derivatives, draws
 from sa_opt.models.sampling.inputs import Setting
-from sa_opt.models.tracing import Influence, Persistence, Recording, Target, Tracer
+from sa_opt.models.tracing import LAST, Influence, Persistence, Recording, Target, Tracer
 
 _EQUIVALENTS = {
     c.QUEUE_AREA: (c.QUEUE_AREA, c.WAIT, c.SOJOURN, c.JOURNEY),
@@ -117,16 +118,13 @@ class NetworkTracer(Tracer):
         credits: np.ndarray,
     ) -> Any:
         """Jobs are never renumbered, so the last recording has the most of them."""
-        timers = np.zeros(len(recording.end.net.jobs)) if adjoints is None else adjoints
-        spans = np.maximum(recording.counters[:, TIME], np.finfo(float).tiny)
-        rates = recording.counters @ target.weights / spans + target.time_weight
-        closing = rates * target.shifts / recording.length
-        schedule = backward.Schedule(roles, np.cumsum(spans), spans, closing)
+        timers, later = adjoints or (np.zeros(len(recording.end.net.jobs)), None)
+        schedule = _schedule(recording, roles, target, later)
         meanings = self._meanings(target)
         backward.sweep(
             recording.tape, recording.length, schedule, meanings, timers, setting.laws, target.columns, credits
         )
-        return timers
+        return timers, schedule
 
     def _meanings(self, target: Target) -> np.ndarray:
         weights = self._by_lane(target.weights)
@@ -148,3 +146,21 @@ class NetworkTracer(Tracer):
         laws = np.array([(lane.service, lane.arrivals) for lane in self._lanes])
         spans = np.array([(span.start, span.stop) for span in map(self.positions, range(len(self.inputs.laws)))])
         return laws, spans[laws, 0], spans[laws, 1]
+
+
+def _schedule(recording: Recording, roles: np.ndarray, target: Target, later: Schedule | None) -> Schedule:
+    """The weight falls over a window's last block. `later` is the schedule of the recording that follows, if any.
+
+    Where the whole path shifts, what that fall cuts off is given back, as if the window ended with its last events.
+    Where a part of it does, the fall is kept well clear of the window's end: that is the moment of an event, at which
+    the network is not in its steady state.
+    """
+    spans = np.maximum(recording.counters[:, TIME], 1e-300)
+    ends, last = np.cumsum(spans), roles == LAST
+    if target.persistence != Persistence.DRIFTS:
+        rates = recording.counters @ target.weights / spans + target.time_weight
+        closing = rates * (target.persistence == Persistence.SHIFTS) / recording.length
+        return Schedule(roles, np.where(last, ends, np.inf), 1 / spans, closing)
+    fall = target.tail / 4 * spans.mean() if later is None else 1 / later.fades[0]
+    zeros = np.append(ends[last] - fall, np.inf if later is None else ends[-1] + later.ends[0])
+    return Schedule(roles, zeros[np.cumsum(last) - last], np.full(len(roles), 1 / fall), np.zeros(len(roles)))

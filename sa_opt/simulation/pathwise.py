@@ -144,7 +144,9 @@ class Pathwise(Method):
         return 2 * windows * self._horizon(0)
 
     def _horizon(self, steps: float) -> float:
-        return max(horizons.memory(self.chains.relaxation, steps), _TAIL * _SHORTEST_BLOCK)
+        """The steps at a window's end that get no credit. Where the path drifts, half go to fading the reward out."""
+        memory = max(horizons.memory(self.chains.relaxation, steps), _TAIL * _SHORTEST_BLOCK)
+        return 2 * memory if self._persistence == Persistence.DRIFTS else memory
 
     def _cut(self, steps: float, parts: int, horizon: float) -> Cut:
         """Where a change persists, the draws of a window share the noise of its end, so parts take whole windows."""
@@ -161,12 +163,12 @@ class Pathwise(Method):
         windows = group * max(min(math.ceil(blocks / window / group), blocks // (2 * tail * group)), 1)
         return Cut(warm_up, windows, max(blocks // windows - tail, math.ceil(parts / windows)), tail, length, parts)
 
-    def _targets(self, setting: Any, weights: np.ndarray) -> list[Target]:
+    def _targets(self, setting: Any, weights: np.ndarray, tail: int) -> list[Target]:
         """The rewards and, if a change shifts the whole path, time."""
-        shifts, columns = self._persistence == Persistence.SHIFTS, self._chain_rule.columns
         rewards = np.ascontiguousarray(self._tracer.equivalent(setting, weights).T)
-        targets = [Target(reward, columns, shifts=shifts) for reward in rewards]
-        return targets + [Target(0 * rewards[0], columns, 1.0, shifts)] * shifts
+        targets = [Target(reward, self._chain_rule.columns, self._persistence, tail) for reward in rewards]
+        time = targets[0]._replace(weights=0 * rewards[0], time_weight=1.0)
+        return [*targets, time] if self._persistence == Persistence.SHIFTS else targets
 
     def _starts(self, point: Point, order: Order) -> tuple[list[Any], list[Any], list[int]]:
         """The setting, the first state and the seed of each run, in the order of their batches."""
@@ -187,7 +189,7 @@ class Pathwise(Method):
         settings, states, seeds = self._starts(point, order)
         runs, rewards = len(settings), weights.shape[1]
         cut = self._cut(order.steps / runs, max(order.batches // runs, 1), self._horizon(order.steps))
-        targets = self._targets(settings[0], weights)
+        targets = self._targets(settings[0], weights, cut.tail)
         tasks: list[Any] = [
             partial(_Follower(self._tracer, setting, targets, matrix, cut), state, seed)
             for setting, state, seed in zip(settings, states, seeds, strict=True)
