@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 from numba.core import codegen, compiler, config, types
 from numba.core.registry import CPUDispatcher
 from numba.core.types.misc import unliteral
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -76,3 +77,28 @@ def inlined(function: Function) -> Function:
 def called(function: Function) -> Function:
     """A part that is too large, or too seldom run, to be copied into each of its callers."""
     return _part(function, forceinline=False)
+
+
+@intrinsic
+def pick(typing_context: Any, test: Any, then: Any, otherwise: Any) -> Any:
+    """`then if test else otherwise`, for a test that is a toss-up. LLVM would turn the plain form into a branch."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        chosen = builder.select(*args)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return then(types.boolean, then, then), generate
+
+
+@intrinsic
+def at(typing_context: Any, array: Any, index: Any) -> Any:
+    """`array[index]`, where the array is contiguous and the index is not negative. It is quicker to run and to compile."""
+    if not (isinstance(array, types.Array) and array.ndim == 1 and array.layout == "C"):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        start = context.data_model_manager[array].get(builder, args[0], "data")
+        return context.unpack_value(builder, array.dtype, builder.gep(start, [args[1]]), align=1)
+
+    return array.dtype(array, types.intp), generate

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sa_opt.models.parts import inlined
+from sa_opt.models.parts import at, inlined, pick
 
 NONE = -1
 TIMER = np.dtype([("time", np.float64), ("job", np.int64)])
@@ -19,13 +19,13 @@ TIMER = np.dtype([("time", np.float64), ("job", np.int64)])
 
 @inlined
 def _write(calendar: np.ndarray, slot: int, time: float, job: int) -> None:
-    place, one = np.uint64((len(calendar) >> 1) + slot), np.uint64(1)
-    while place:
-        entry, rival = calendar[place], calendar[place ^ one]
+    place = (len(calendar) >> 1) + slot
+    while place > 0:
+        entry, rival = at(calendar, place), at(calendar, place ^ 1)
         entry.time, entry.job = time, job
-        job ^= (job ^ rival.job) & -np.int64(rival.time < time)
+        job = pick(rival.time < time, rival.job, job)
         time = rival.time if rival.time < time else time
-        place >>= one
+        place >>= 1
 
 
 @inlined
@@ -33,18 +33,18 @@ def set_timer(header: Any, calendar: np.ndarray, record: Any, job: int, time: fl
     """Move the job's timer if it is running, or else start it in a vacant slot. There must be one."""
     if record.timer == NONE:
         record.timer = header.vacant
-        header.vacant = calendar[np.uint64((len(calendar) >> 1) + header.vacant)].job
+        header.vacant = at(calendar, (len(calendar) >> 1) + header.vacant).job
     _write(calendar, record.timer, time, job)
 
 
 @inlined
 def runner_up(calendar: np.ndarray, slot: int) -> float:
     """The soonest time in any slot but this one."""
-    place, one, time = np.uint64((len(calendar) >> 1) + slot), np.uint64(1), math.inf
-    while place > one:
-        rival = calendar[place ^ one].time
+    place, time = (len(calendar) >> 1) + slot, math.inf
+    while place > 1:
+        rival = at(calendar, place ^ 1).time
         time = rival if rival < time else time
-        place >>= one
+        place >>= 1
     return time
 
 
@@ -58,9 +58,9 @@ def stop_timer(header: Any, calendar: np.ndarray, record: Any) -> None:
 def turn_back(calendar: np.ndarray, elapsed: float) -> None:
     """Take `elapsed` off the positive times, and work out the first half of the array anew."""
     for place in range(len(calendar) - 1, 0, -1):
-        entry = calendar[place]
+        entry = at(calendar, place)
         if 2 * place < len(calendar):
-            sooner = calendar[2 * place + (calendar[2 * place + 1].time < calendar[2 * place].time)]
+            sooner = at(calendar, 2 * place + (at(calendar, 2 * place + 1).time < at(calendar, 2 * place).time))
             entry.time, entry.job = sooner.time, sooner.job
         elif entry.time > 0:
             entry.time -= elapsed

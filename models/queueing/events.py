@@ -17,7 +17,7 @@ import numpy as np
 
 from sa_opt.models.base import TIME
 from sa_opt.models.jit import kernel
-from sa_opt.models.parts import called, inlined
+from sa_opt.models.parts import at, called, inlined
 from sa_opt.models.queueing import counters as c
 from sa_opt.models.queueing import tape
 from sa_opt.models.queueing.calendar import runner_up, set_timer, stop_timer, turn_back
@@ -36,7 +36,7 @@ from sa_opt.models.queueing.records import (
     take_untimed,
 )
 from sa_opt.models.sampling import bits
-from sa_opt.models.sampling.draws import Laws, draw, draw_listed
+from sa_opt.models.sampling.draws import Laws, draw, draw_exponential, draw_listed
 
 DONE, OUT_OF_JOBS, OUT_OF_TIMERS, STALLED = range(4)
 _NO_TICKET = np.uint64(0)
@@ -59,7 +59,7 @@ def _count_time(
     _count(row, number, quantity, time)
     place = np.int64(lane.first_watch)
     while place < lane.last_watch:
-        watch = watches[place]
+        watch = at(watches, place)
         row[watch.counter] += (watch.quantity == quantity) & ((time > watch.limit + header.slack) != watch.within)
         place += 1
 
@@ -68,7 +68,7 @@ def _count_time(
 def _note(header: Any, notes: np.ndarray, kind: int, lane: int, job: int, value: float, ticket: bits.Bits) -> None:
     if len(notes):
         if header.noted < len(notes):
-            note = notes[header.noted]
+            note = at(notes, header.noted)
             note.value, note.ticket, note.job, note.code = value, ticket, job, lane * tape.KINDS + kind
         header.noted += 1
 
@@ -85,7 +85,7 @@ def _begin_service(header: Any, watches: np.ndarray, station: Any, lane: Any, re
 
 @inlined
 def _stop_waiting(net: Net, lane: Any, record: Any, row: np.ndarray) -> None:
-    quit_line(net.jobs, net.lines[lane.line], record)
+    quit_line(net.jobs, at(net.lines, lane.line), record)
     lane.waiting -= 1
     _count(row, record.lane, c.QUEUE_AREA, net.header.now)
 
@@ -95,11 +95,11 @@ def _serve_next(net: Net, station: Any, row: np.ndarray) -> bool:
     if station.busy >= station.servers or station.present == station.busy:
         return False
     line = station.first_line
-    while net.lines[line].head == NONE:
+    while at(net.lines, line).head == NONE:
         line += 1
-    job = net.lines[line].head
-    record = net.jobs[job]
-    lane = net.lanes[record.lane]
+    job = at(net.lines, line).head
+    record = at(net.jobs, job)
+    lane = at(net.lanes, record.lane)
     _stop_waiting(net, lane, record, row)
     _begin_service(net.header, net.watches, station, lane, record, row)
     needs_timer(net.header, record, job)
@@ -108,8 +108,8 @@ def _serve_next(net: Net, station: Any, row: np.ndarray) -> bool:
 
 @inlined
 def _arrive(net: Net, job: int, number: int, row: np.ndarray) -> None:
-    header, record, lane = net.header, net.jobs[job], net.lanes[number]
-    station = net.stations[lane.station]
+    header, record, lane = net.header, at(net.jobs, job), at(net.lanes, number)
+    station = at(net.stations, lane.station)
     station.tickets += bits.STRIDE  # Even a job that is turned away takes a ticket, so paired runs stay in step.
     _count(row, number, c.ARRIVED, 1.0)
     if station.present >= station.capacity:
@@ -123,7 +123,7 @@ def _arrive(net: Net, job: int, number: int, row: np.ndarray) -> None:
         _begin_service(header, net.watches, station, lane, record, row)
     else:
         record.phase = WAITING
-        join(net.jobs, net.lines[lane.line], job)
+        join(net.jobs, at(net.lines, lane.line), job)
         lane.waiting += 1
         _count(row, number, c.QUEUE_AREA, -header.now)
         if lane.patience == NONE:
@@ -133,10 +133,10 @@ def _arrive(net: Net, job: int, number: int, row: np.ndarray) -> None:
 
 @inlined
 def _depart(net: Net, job: int, target: int, row: np.ndarray) -> None:
-    header, record = net.header, net.jobs[job]
+    header, record = net.header, at(net.jobs, job)
     number = record.lane
-    lane = net.lanes[number]
-    station = net.stations[lane.station]
+    lane = at(net.lanes, number)
+    station = at(net.stations, lane.station)
     lane.busy -= 1
     station.busy -= 1
     station.present -= 1
@@ -155,30 +155,30 @@ def _depart(net: Net, job: int, target: int, row: np.ndarray) -> None:
 
 @inlined
 def _can_release(lines: np.ndarray, station: Any) -> bool:
-    return lines[station.held_line].head != NONE and station.present < station.capacity
+    return at(lines, station.held_line).head != NONE and station.present < station.capacity
 
 
 @called
 def _release(net: Net, station: Any, row: np.ndarray) -> None:
     """Give a free place to the job held longest for it. That frees a place upstream, and so on."""
     while _can_release(net.lines, station):
-        line = net.lines[station.held_line]
+        line = at(net.lines, station.held_line)
         job = line.head
-        record = net.jobs[job]
+        record = at(net.jobs, job)
         quit_line(net.jobs, line, record)
-        station = net.stations[net.lanes[record.lane].station]
+        station = at(net.stations, at(net.lanes, record.lane).station)
         _depart(net, job, record.target, row)
 
 
 @inlined
 def _is_held(net: Net, lane: Any, job: int, target: int) -> bool:
     """Hold a job that may not leave while its next station is full."""
-    number = net.lanes[target].station
-    onward, record = net.stations[number], net.jobs[job]
+    number = at(net.lanes, target).station
+    onward, record = at(net.stations, number), at(net.jobs, job)
     if number == lane.station or onward.present < onward.capacity:
         return False
     record.phase, record.target = HELD, target
-    join(net.jobs, net.lines[onward.held_line], job)
+    join(net.jobs, at(net.lines, onward.held_line), job)
     return True
 
 
@@ -190,36 +190,41 @@ def _turn(lane: Any, record: Any, job: int) -> float:
 
 @called
 def _order_ties(header: Any, lanes: np.ndarray, jobs: np.ndarray, calendar: np.ndarray) -> None:
-    while calendar[1].time <= header.now + header.slack:
-        job = calendar[1].job
-        stop_timer(header, calendar, jobs[job])
-        needs_timer(header, jobs[job], job)
+    while at(calendar, 1).time <= header.now + header.slack:
+        job = at(calendar, 1).job
+        stop_timer(header, calendar, at(jobs, job))
+        needs_timer(header, at(jobs, job), job)
     while header.untimed != NONE:
         job = header.untimed
-        record = jobs[job]
+        record = at(jobs, job)
         take_untimed(header, record)
-        set_timer(header, calendar, record, job, _turn(lanes[record.lane], record, job))
+        set_timer(header, calendar, record, job, _turn(at(lanes, record.lane), record, job))
 
 
 @inlined
-def _run(net: Net, calendar: np.ndarray, laws: Laws, until: int, row: np.ndarray, scores: np.ndarray) -> int:
+def _run(
+    net: Net, calendar: np.ndarray, laws: Laws, general: Any, until: int, row: np.ndarray, scores: np.ndarray
+) -> int:
     """Go on until `header.done` reaches `until`. After running out of anything, it can be called again."""
     header, jobs = net.header, net.jobs
     while True:
         while header.untimed != NONE:
             job = header.untimed
-            record = jobs[np.uint64(job)]
+            record = at(jobs, job)
             if record.timer == NONE and header.vacant == NONE:
                 return OUT_OF_TIMERS
             take_untimed(header, record)
-            lane = net.lanes[np.uint32(record.lane)]
+            lane = at(net.lanes, record.lane)
             law, ticket, kind = lane.service, record.ticket, tape.STARTED
             if record.phase == SOURCE:
                 record.ticket += bits.STRIDE
                 law, ticket, kind = lane.arrivals, bits.mix(record.ticket), tape.AWAITED
             elif record.phase == WAITING:
                 law, ticket = lane.patience, bits.sibling(ticket)
-            time = draw(laws, law, ticket, scores)
+            if general is None:
+                time = draw_exponential(laws, law, ticket, scores)
+            else:
+                time = draw(laws, law, ticket, scores)
             if record.phase != WAITING:
                 _note(header, net.tape, kind, record.lane, job, time, ticket)
             due = header.now + time if time > header.slack else _turn(lane, record, job)
@@ -228,31 +233,31 @@ def _run(net: Net, calendar: np.ndarray, laws: Laws, until: int, row: np.ndarray
             return DONE
         if header.free == NONE and header.used == len(jobs):
             return OUT_OF_JOBS
-        first = calendar[1]
+        first = at(calendar, 1)
         if first.time == math.inf:
             return STALLED
         if first.time >= 0:
             header.now = first.time
-            if header.most_slack:
+            if general is not None and header.most_slack:
                 header.slack = min(max(header.slack, _ROUNDING * first.time), header.most_slack)
-                if runner_up(calendar, jobs[first.job].timer) <= first.time + header.slack:
+                if runner_up(calendar, at(jobs, first.job).timer) <= first.time + header.slack:
                     _order_ties(header, net.lanes, jobs, calendar)
         header.done += 1
         job = first.job
-        record = jobs[np.uint64(job)]
+        record = at(jobs, job)
         _note(header, net.tape, tape.FIRED, record.lane, job, header.dropped + header.now, _NO_TICKET)
         if record.phase == SOURCE:
             _arrive(net, new_job(header, jobs), record.lane, row)
             needs_timer(header, record, job)
             continue
         stop_timer(header, calendar, record)
-        lane = net.lanes[np.uint32(record.lane)]
-        station = net.stations[np.uint32(lane.station)]
+        lane = at(net.lanes, record.lane)
+        station = at(net.stations, lane.station)
         if record.phase == IN_SERVICE:
             target = NONE
             if lane.route != NONE:
                 station.routing += bits.STRIDE
-                target = int(draw_listed(laws, lane.route, bits.mix(station.routing), scores))
+                target = np.int64(draw_listed(laws, lane.route, bits.mix(station.routing), scores))
             if station.blocking and target != NONE and _is_held(net, lane, job, target):
                 continue
             _depart(net, job, target, row)
@@ -269,17 +274,17 @@ def _run(net: Net, calendar: np.ndarray, laws: Laws, until: int, row: np.ndarray
 def _mark_edge(stations: np.ndarray, lanes: np.ndarray, row: np.ndarray, time: float) -> None:
     row[TIME] += time
     for number in range(len(lanes)):
-        lane = lanes[number]
+        lane = at(lanes, number)
         _count(row, number, c.QUEUE_AREA, lane.waiting * time)
         _count(row, number, c.BUSY_AREA, lane.busy * time)
-        _count(row, number, c.SERVER_TIME, stations[lane.station].servers * time)
+        _count(row, number, c.SERVER_TIME, at(stations, lane.station).servers * time)
 
 
 @inlined
 def _turn_back(header: Any, jobs: np.ndarray, calendar: np.ndarray) -> None:
     turn_back(calendar, header.now)
     for job in range(header.used):
-        record = jobs[job]
+        record = at(jobs, job)
         record.born -= header.now
         record.entered -= header.now
     header.dropped += header.now
@@ -291,23 +296,23 @@ def _begin(net: Net, stale: np.ndarray, seed: int, row: np.ndarray) -> None:
     """Take new streams, redraw the timers of laws that have changed, and use any new room."""
     header = net.header
     for job in range(header.used):
-        record = net.jobs[job]
-        lane = net.lanes[record.lane]
+        record = at(net.jobs, job)
+        lane = at(net.lanes, record.lane)
         if record.phase == SOURCE:
             record.ticket = bits.stream(seed, 3 * record.lane + 2)
-            if stale[lane.arrivals]:
+            if at(stale, lane.arrivals):
                 needs_timer(header, record, job)
-        elif record.phase == IN_SERVICE and stale[lane.service]:
+        elif record.phase == IN_SERVICE and at(stale, lane.service):
             record.ticket = bits.mix(record.ticket + bits.STRIDE)
             needs_timer(header, record, job)
     for number in range(len(net.stations)):
-        station = net.stations[number]
+        station = at(net.stations, number)
         station.tickets, station.routing = bits.stream(seed, 3 * number), bits.stream(seed, 3 * number + 1)
         while _serve_next(net, station, row):
             pass
     for number in range(len(net.lanes)):
-        lane = net.lanes[number]
-        station = net.stations[lane.station]
+        lane = at(net.lanes, number)
+        station = at(net.stations, lane.station)
         while lane.population > 0:
             lane.population -= 1
             _arrive(net, new_job(header, net.jobs), number, row)
@@ -320,6 +325,7 @@ def simulate(
     net: Net,
     calendar: np.ndarray,
     laws: Laws,
+    general: Any,
     stale: np.ndarray,
     seed: int,
     length: int,
@@ -328,6 +334,7 @@ def simulate(
 ) -> int:
     """Fill a row of `counters` and of `scores` for each block of `length` events.
 
+    `general` is None if all times are exponential. Numba then leaves out the other families, and all that is for ties.
     Where it runs out of jobs or timers, it goes on from there when it is called again with more.
     """
     header, outcome = net.header, DONE
@@ -340,7 +347,7 @@ def simulate(
         before, block = header.done, header.done // length
         row, until = counters[block], (block + 1) * length
         _mark_edge(net.stations, net.lanes, row, -header.now)
-        outcome = _run(net, calendar, laws, min(until, before + header.fresh), row, scores[block])
+        outcome = _run(net, calendar, laws, general, min(until, before + header.fresh), row, scores[block])
         _mark_edge(net.stations, net.lanes, row, header.now)
         header.fresh -= header.done - before
     return outcome

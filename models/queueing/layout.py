@@ -69,6 +69,8 @@ class Layout:
         for lane in self.lanes:  # Routes add lanes as this goes.
             self._fill(lane)
         self._check_flows()
+        self.times = [law for lane in self.lanes for law in (lane.arrivals, lane.service, lane.patience) if law != NONE]
+        """The laws of durations, as against those of routes."""
 
     def unvisited(self) -> list[Site]:
         """The stations that no job can get to."""

@@ -34,9 +34,9 @@ def as_markov(full: Simulator, layout: Layout, flows: Flows, totals: Iterable[To
         return "the network has classes"
     if any(site.blocking for site in layout.sites):
         return "the network has blocking"
-    for law, place in zip(layout.inputs.laws, layout.inputs.places, strict=True):
-        if law.family != draws.EXPONENTIAL and not place.endswith(".route"):
-            return f"{place} is not exponential"
+    for law in layout.times:
+        if layout.inputs.laws[law].family != draws.EXPONENTIAL:
+            return f"{layout.inputs.places[law]} is not exponential"
     for total in totals:
         if isinstance(total, int):
             return "wait_over, sojourn_over and service_level depend on more than the numbers of jobs"
@@ -51,7 +51,7 @@ def as_markov(full: Simulator, layout: Layout, flows: Flows, totals: Iterable[To
 
 class Guesses(NamedTuple):
     nodes: np.ndarray
-    routes: poisson.Routes
+    laws: poisson.Marginals
     each: list[poisson.Guess]
 
 
@@ -144,7 +144,7 @@ class CountSimulator(MarkovSimulator):
         moves["chance"] = np.where(slots == NONE, 1.0, setting.values[slots])
         if not scored:
             moves["column"] = NONE
-        net = jumps.Counts(np.zeros(1, CLOCK), nodes, tree_for(len(state)), moves, np.zeros((2, len(nodes))))
+        net = jumps.Counts(np.zeros(1, CLOCK)[0], nodes, tree_for(len(state)), moves, np.zeros((2, len(nodes))))
         events = jumps.simulate(net, setting.for_kernel(0, scored)[0], seed, *limits, *out, states)
         present = nodes["present"][:-2].copy()
         if present.max() > _MOST_JOBS:
@@ -172,19 +172,20 @@ class CountSimulator(MarkovSimulator):
 
     def guess(self, setting: Setting, weights: np.ndarray, states: np.ndarray) -> Guesses:
         nodes, flows = self._nodes(setting, True)[:-2], self._flows
-        routes = poisson.Routes(self._route_starts, flows.targets, setting.values[flows.chance_slots])
+        links = np.empty(len(flows.targets), poisson.LINK)
+        links["target"], links["chance"] = flows.targets, setting.values[flows.chance_slots]
         if flows.lossless:
             completions = flows.rates(setting)
         else:
             completions = nodes["service_rate"] * np.minimum(states, nodes["servers"]).mean(axis=0)
         most_jobs = self.start(setting).sum() if self._closed.all() else np.inf
-        laws = poisson.marginals(nodes, routes, completions, most_jobs)
-        tables = [np.ascontiguousarray(column[1:]).reshape(len(nodes), BY_COUNTS) for column in weights.T]
-        return Guesses(nodes, routes, [poisson.solve(nodes, routes, laws, table) for table in tables])
+        laws = poisson.marginals(nodes, self._route_starts, links, completions, most_jobs)
+        tables = [np.array(column[1:], dtype=float).view(poisson.WEIGHT) for column in weights.T]
+        return Guesses(nodes, laws, [poisson.solve(nodes, laws, table) for table in tables])
 
     @cached_property
     def _slope_columns(self) -> np.ndarray:
-        """The argument that each of `poisson.Slopes` belongs to."""
+        """The argument that each of the slopes of `poisson.residual` belongs to."""
         starts, routed = self._route_starts, self._columns["route"]
         links = np.diff(starts)
         leaving = np.where(routed == NONE, NONE, routed + links)
@@ -195,11 +196,11 @@ class CountSimulator(MarkovSimulator):
     def residual(
         self, setting: Setting, guess: Guesses, states: np.ndarray, parts: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        nodes, routes, each = guess
+        nodes, laws, each = guess
         rewards, count = np.empty((len(states), len(each))), parts[-1] + 1
         arguments = len(self._layout.inputs.scoring.args)
         by_argument = np.zeros((count, len(each), arguments + 1))  # The last column takes what is not wanted.
         for number, h in enumerate(each):
-            rewards[:, number], slopes = poisson.residual(nodes, routes, h, states, parts)
-            by_argument[:, number, self._slope_columns] = np.hstack([slopes.stations.reshape(count, -1), slopes.links])
+            rewards[:, number], slopes = poisson.residual(nodes, laws, h, states, parts)
+            by_argument[:, number, self._slope_columns] = slopes
         return rewards, setting.chain_rule(by_argument.reshape(-1, arguments + 1)[:, :-1]).reshape(count, len(each), -1)

@@ -48,9 +48,6 @@ class Memory:
         header["free"], header["used"], header["untimed"] = NONE, len(sources), NONE
         self._empty = Net(header, stations, lanes, lines, sources, np.array(rows, records.WATCH), NO_TAPE)
         self._populations = [lane.population for lane in layout.lanes if lane.population != NONE]
-        self._times = sorted(
-            {law for lane in layout.lanes for law in (lane.arrivals, lane.service, lane.patience)} - {NONE}
-        )
         self._firsts = np.array(layout.inputs.firsts)
         self._ends = self._firsts + [len(law.args) for law in layout.inputs.laws]
         self._unchanged = np.zeros(len(self._firsts), dtype=bool)
@@ -85,9 +82,10 @@ class Memory:
 
     def _most_slack(self, setting: Setting) -> float:
         """0 where no two times can be equal."""
-        if not any(map(setting.has_atoms, self._times)):
+        times = self._layout.times
+        if not any(map(setting.has_atoms, times)):
             return 0.0
-        return _MOST_SLACK * min((mean for mean in map(setting.mean, self._times) if mean > 0), default=math.inf)
+        return _MOST_SLACK * min((mean for mean in map(setting.mean, times) if mean > 0), default=math.inf)
 
 
 def _tables(layout: Layout, watched_lanes: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:

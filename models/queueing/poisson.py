@@ -5,57 +5,56 @@ birth-and-death chains with means m, f + Ah is made uncorrelated with every func
 uᵢ, and with every product of two, which fixes Q. For one station the result is exact.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sa_opt.models.jit import kernel
-from sa_opt.models.parts import called, inlined
-from sa_opt.models.queueing import counters as c
+from sa_opt.models.parts import at, inlined
 
 _MOST_LEVELS = 100_000
 _MOST_PAIRED = 1200
 """Beyond this many stations Q is left out, so that it never takes over 12 MB."""
 
 
-class Routes(NamedTuple):
-    """The links that leave station i are those from `starts[i]` to `starts[i + 1]`."""
+def _record(floats: str, wholes: str = "") -> np.dtype:
+    return np.dtype([(name, np.float64) for name in floats.split()] + [(name, np.int64) for name in wholes.split()])
 
-    starts: np.ndarray
-    targets: np.ndarray
+
+LINK = _record("chance", "target")
+CHAIN = _record("inflow staying mean variance", "start top first_link last_link")
+"""A station as a birth-and-death chain without self-loops. Its levels 0 to `top` lie in an array from `start` on."""
+WEIGHT = _record("queue_area busy_area server_time arrived blocked abandoned served finished")
+"""What each of a station's counters adds to a reward."""
+_SLOPE = _record("arrival service abandon leaving")
+_MOVE = _record("enter leave")
+
+
+class Marginals(NamedTuple):
+    """The stations taken as independent: a `CHAIN` for each, the chance of each level, and the routes."""
+
+    chains: np.ndarray
     chances: np.ndarray
+    links: np.ndarray
 
 
 class Guess(NamedTuple):
-    """h for one reward. `rises[starts[i] + n]` is uᵢ(n + 1) − uᵢ(n); `weights` is stations × counters."""
+    """h for one reward. `rises[start + n]` is uᵢ(n + 1) − uᵢ(n), and `pairs` is Q."""
 
-    starts: np.ndarray
     rises: np.ndarray
-    means: np.ndarray
     pairs: np.ndarray
     weights: np.ndarray
 
 
-class Marginals(NamedTuple):
-    """Each station's birth-and-death chain: its law from level 0 up, and its rates without self-loops."""
-
-    starts: np.ndarray
-    chances: np.ndarray
-    inflows: np.ndarray
-    staying: np.ndarray
-    means: np.ndarray
-    variances: np.ndarray
-
-
-def marginals(nodes: np.ndarray, routes: Routes, completions: np.ndarray, most_jobs: float) -> Marginals:
-    """`completions` are the stations' service completions per unit of time."""
-    size = len(nodes)
-    sources = np.repeat(np.arange(size), np.diff(routes.starts))
-    looping = routes.targets == sources
-    staying = np.bincount(sources, routes.chances * looping, size).astype(float)
-    inflows = nodes["arrival_rate"] + np.bincount(
-        routes.targets, completions[sources] * routes.chances * ~looping, size
-    )
+def marginals(
+    nodes: np.ndarray, link_starts: np.ndarray, links: np.ndarray, completions: np.ndarray, most_jobs: float
+) -> Marginals:
+    """Station i has the `links` from `link_starts[i]` on, and `completions[i]` ends of service per unit of time."""
+    size, targets = len(nodes), links["target"]
+    sources = np.repeat(np.arange(size), np.diff(link_starts))
+    looping = targets == sources
+    staying = np.bincount(sources, links["chance"] * looping, size).astype(float)
+    inflows = nodes["arrival_rate"] + np.bincount(targets, completions[sources] * links["chance"] * ~looping, size)
     inflows = np.maximum(inflows, 1e-9 * inflows.max(initial=1e-100))
     rates = np.maximum(nodes["service_rate"] * (1 - staying), 1e-100)
     with np.errstate(all="ignore"):
@@ -66,176 +65,210 @@ def marginals(nodes: np.ndarray, routes: Routes, completions: np.ndarray, most_j
     offered = inflows / rates
     levels = np.minimum(nodes["servers"] + np.fmin(patient, impatient), np.where(load < 0.5, 2 * offered + 50, np.inf))
     levels = np.minimum(np.minimum(levels + 2, nodes["capacity"]), min(most_jobs, _MOST_LEVELS)).astype(np.int64)
-    starts = np.concatenate([[0], np.cumsum(np.maximum(levels, 1) + 1)])
-    found = Marginals(starts, np.zeros(starts[-1]), inflows, staying, np.zeros(size), np.zeros(size))
-    _fill_laws(nodes, found)
-    return found
+    chains = np.empty(size, CHAIN)
+    chains["inflow"], chains["staying"], chains["top"] = inflows, staying, np.maximum(levels, 1)
+    chains["first_link"], chains["last_link"] = link_starts[:-1], link_starts[1:]
+    return Marginals(chains, _stationary(nodes, chains, rates), links)
 
 
-@inlined
-def _outflow(nodes: np.ndarray, laws: Marginals, i: int, level: int) -> float:
-    busy = min(level, nodes[i].servers)
-    return max(nodes[i].service_rate * (1 - laws.staying[i]) * busy + nodes[i].abandon_rate * (level - busy), 1e-100)
+def _stationary(nodes: np.ndarray, chains: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    """The chances of all the chains' levels, by detailed balance. Fills in each chain's start, mean and variance."""
+    counts = chains["top"] + 1
+    chains["start"] = starts = np.cumsum(counts) - counts
+
+    def by_level(values: np.ndarray) -> np.ndarray:
+        return np.repeat(values, counts)
+
+    level = np.arange(counts.sum()) - by_level(starts)
+    busy = np.minimum(level, by_level(nodes["servers"]))
+    outflow = by_level(rates) * np.maximum(busy, 1) + by_level(nodes["abandon_rate"]) * (level - busy)
+    logs = np.cumsum(np.log(by_level(chains["inflow"]) / outflow))
+    chances = np.exp(logs - by_level(np.maximum.reduceat(logs, starts)))
+    chances /= by_level(np.add.reduceat(chances, starts))
+    chains["mean"] = means = np.add.reduceat(chances * level, starts)
+    chains["variance"] = np.maximum(np.add.reduceat(chances * level * level, starts) - means * means, 1e-12)
+    return chances
 
 
-@kernel
-def _fill_laws(nodes: np.ndarray, laws: Marginals) -> None:
-    for i in range(len(nodes)):
-        law = laws.chances[laws.starts[i] : laws.starts[i + 1]]
-        peak = total = first = second = 0.0
-        for level in range(1, len(law)):
-            law[level] = law[level - 1] + np.log(laws.inflows[i] / _outflow(nodes, laws, i, level))
-            peak = max(peak, law[level])
-        for level in range(len(law)):
-            law[level] = np.exp(law[level] - peak)
-            total += law[level]
-        for level in range(len(law)):
-            law[level] /= total
-            first += law[level] * level
-            second += law[level] * level * level
-        laws.means[i], laws.variances[i] = first, max(second - first * first, 1e-12)
-
-
-def solve(nodes: np.ndarray, routes: Routes, laws: Marginals, weights: np.ndarray) -> Guess:
+def solve(nodes: np.ndarray, laws: Marginals, weights: np.ndarray) -> Guess:
     size = len(nodes)
     paired = size if 1 < size <= _MOST_PAIRED else 0
-    h = Guess(laws.starts, np.zeros(laws.starts[-1]), laws.means, np.zeros((paired, paired)), weights)
-    _iterate(nodes, routes, laws, h, np.zeros(size), np.zeros(np.diff(laws.starts).max()))
-    np.fill_diagonal(h.pairs, 0)
-    return h
+    rises, pairs = np.zeros(len(laws.chances)), np.zeros((paired, paired))
+    _iterate(nodes, laws, Guess(rises, pairs.ravel(), weights), np.zeros(size), np.zeros(laws.chains["top"].max() + 1))
+    np.fill_diagonal(pairs, 0)
+    return Guess(rises, pairs, weights)
 
 
 @kernel
-def _iterate(nodes: np.ndarray, routes: Routes, laws: Marginals, h: Guess, entries: np.ndarray, f: np.ndarray) -> None:
-    """Gauss–Seidel sweeps. `entries[j]` is what a job that enters station j adds to reward and h, on average."""
+def _iterate(nodes: np.ndarray, laws: Marginals, h: Guess, entries: np.ndarray, f: np.ndarray) -> None:
+    """Gauss–Seidel sweeps, with Q flat. `entries[j]` is what a job that enters station j adds to reward and h."""
+    count, pairs = len(nodes), h.pairs
     for _ in range(200):
         change = size = 0.0
-        for i in range(len(nodes) - 1, -1, -1):
-            _station_reward(nodes, routes, laws, h, entries, i, f)
-            entry = _solve_station(nodes, laws, h, i, f)
-            change, size, entries[i] = change + abs(entry - entries[i]), size + abs(entry), entry
-        for i in range(len(h.pairs)):
+        for i in range(count - 1, -1, -1):
+            node, chain, w = at(nodes, i), at(laws.chains, i), at(h.weights, i)
+            per_service, coupling = w.served + w.finished, 0.0
+            for number in range(chain.first_link, chain.last_link):
+                link = at(laws.links, number)
+                per_service += link.chance * (
+                    (w.arrived if link.target == i else at(entries, link.target)) - w.finished
+                )
+                if link.target != i and len(pairs):
+                    coupling += link.chance * at(pairs, i * count + link.target)
+            mean = _station_reward(node, chain, w, laws.chances, per_service, coupling, f)
+            entry, slope = _solve_station(node, chain, w, laws.chances, f, mean, h.rises)
+            change, size, entries[i] = change + abs(entry - at(entries, i)), size + abs(entry), entry
+            if len(pairs):
+                pairs[i * count + i] = slope
+        for i in range(count if len(pairs) else 0):
+            one = at(laws.chains, i)
             for j in range(i):
-                h.pairs[i, j] = h.pairs[j, i] = _pair(routes, laws, h.pairs, i, j)
+                other = at(laws.chains, j)
+                pulls = _pull(laws.links, one, pairs, count, i, j) + _pull(laws.links, other, pairs, count, j, i)
+                pairs[i * count + j] = pairs[j * count + i] = pulls / (_speed(one) + _speed(other))
         if change <= 1e-3 * size:
             return
 
 
-@called
-def _station_reward(
-    nodes: np.ndarray, routes: Routes, laws: Marginals, h: Guess, entries: np.ndarray, i: int, f: np.ndarray
-) -> None:
-    """The terms of f + Ah that depend on station i alone, other than its own chain's generator applied to uᵢ."""
-    node, w = nodes[i], h.weights[i]
-    per_service, coupling, completions = w[c.SERVED] + w[c.FINISHED], 0.0, 0.0
-    for link in range(routes.starts[i], routes.starts[i + 1]):
-        j, chance = routes.targets[link], routes.chances[link]
-        per_service += chance * ((w[c.ARRIVED] if j == i else entries[j]) - w[c.FINISHED])
-        coupling += chance * h.pairs[i, j] if j != i and len(h.pairs) else 0.0
-    law = laws.chances[laws.starts[i] : laws.starts[i + 1]]
-    for level in range(len(law)):
-        completions += law[level] * node.service_rate * min(level, node.servers)
-    for level in range(len(law)):
-        busy = min(level, node.servers)
-        rate = node.service_rate * busy
-        f[level] = w[c.BUSY_AREA] * busy + (w[c.QUEUE_AREA] + node.abandon_rate * w[c.ABANDONED]) * (level - busy)
-        f[level] += rate * per_service + coupling * ((rate - completions) * (level - laws.means[i]) - rate)
-        f[level] += laws.inflows[i] * w[c.BLOCKED] * (level >= node.capacity)
-
-
-@called
-def _solve_station(nodes: np.ndarray, laws: Marginals, h: Guess, i: int, f: np.ndarray) -> float:
-    """Solve one birth-and-death Poisson equation, from each end toward the mean, which is numerically stable."""
-    law, rises = laws.chances[laws.starts[i] : laws.starts[i + 1]], h.rises[h.starts[i] : h.starts[i + 1]]
-    top, inflow, mean = len(law) - 1, laws.inflows[i], 0.0
-    for level in range(len(law)):
-        mean += law[level] * f[level]
-    middle, below = min(int(laws.means[i]), top - 1), 0.0
-    for level in range(middle):
-        below = rises[level] = (_outflow(nodes, laws, i, level) * below + mean - f[level]) / inflow
-    above = 0.0
-    for level in range(top, middle, -1):
-        above = rises[level - 1] = (inflow * above + f[level] - mean) / _outflow(nodes, laws, i, level)
-    rises[top] = rises[top - 1]
-    entry, slope = h.weights[i, c.ARRIVED], 0.0
-    for level in range(len(law)):
-        entry += law[level] * (h.weights[i, c.BLOCKED] if level >= nodes[i].capacity else rises[level])
-        slope += law[level] * rises[level] * (level - laws.means[i])
-    if len(h.pairs):
-        h.pairs[i, i] = slope / laws.variances[i]
-    return entry
+@inlined
+def _busy(node: Any, level: int) -> int:
+    return level if level < node.servers else node.servers
 
 
 @inlined
-def _pair(routes: Routes, laws: Marginals, pairs: np.ndarray, i: int, j: int) -> float:
-    """One entry of KQ + QKᵀ = 0 off the diagonal, where K = diag(flow / variance)(I − R)."""
-    total = weight = 0.0
-    for one, other in ((i, j), (j, i)):
-        speed = laws.inflows[one] / laws.variances[one]
-        weight += speed
-        for link in range(routes.starts[one], routes.starts[one + 1]):
-            if routes.targets[link] != one:
-                total += speed * routes.chances[link] / (1 - laws.staying[one]) * pairs[routes.targets[link], other]
-    return total / weight
+def _outflow(node: Any, chain: Any, level: int) -> float:
+    busy = _busy(node, level)
+    return node.service_rate * (1 - chain.staying) * busy + node.abandon_rate * (level - busy) + 1e-100
 
 
-class Slopes(NamedTuple):
-    """Each part's sums of the derivatives of f + Ah: in the three rates, in the chance of leaving, and by link."""
+@inlined
+def _station_reward(
+    node: Any, chain: Any, w: Any, chances: np.ndarray, per_service: float, coupling: float, f: np.ndarray
+) -> float:
+    """Fill in the terms of f + Ah that depend on one station alone, but for its own generator on uᵢ. Returns their mean."""
+    completions = mean = 0.0
+    for level in range(chain.top + 1):
+        completions += at(chances, chain.start + level) * node.service_rate * _busy(node, level)
+    for level in range(chain.top + 1):
+        busy = _busy(node, level)
+        rate = node.service_rate * busy
+        reward = w.busy_area * busy + (w.queue_area + node.abandon_rate * w.abandoned) * (level - busy)
+        reward += rate * per_service + coupling * ((rate - completions) * (level - chain.mean) - rate)
+        f[level] = reward = reward + chain.inflow * w.blocked * (level >= node.capacity)
+        mean += at(chances, chain.start + level) * reward
+    return mean
 
-    stations: np.ndarray
-    links: np.ndarray
+
+@inlined
+def _solve_station(
+    node: Any, chain: Any, w: Any, chances: np.ndarray, f: np.ndarray, mean: float, rises: np.ndarray
+) -> tuple[float, float]:
+    """Solve one birth-and-death Poisson equation, from each end toward the mean, which is numerically stable.
+
+    Returns what an entering job adds on average, and the slope of the rises in the level.
+    """
+    start, top, below, above = chain.start, chain.top, 0.0, 0.0
+    middle = np.int64(chain.mean) if chain.mean < top - 1 else top - 1
+    for level in range(middle):
+        below = rises[start + level] = (_outflow(node, chain, level) * below + mean - at(f, level)) / chain.inflow
+    for level in range(top, middle, -1):
+        above = rises[start + level - 1] = (chain.inflow * above + at(f, level) - mean) / _outflow(node, chain, level)
+    rises[start + top] = at(rises, start + top - 1)
+    entry, slope = w.arrived, 0.0
+    for level in range(top + 1):
+        chance, rise = at(chances, start + level), at(rises, start + level)
+        entry += chance * (w.blocked if level >= node.capacity else rise)
+        slope += chance * rise * (level - chain.mean)
+    return entry, slope / chain.variance
 
 
-ARRIVAL, SERVICE, ABANDON, LEAVING = range(4)
+@inlined
+def _speed(chain: Any) -> float:
+    return chain.inflow / chain.variance
+
+
+@inlined
+def _pull(links: np.ndarray, chain: Any, pairs: np.ndarray, count: int, i: int, j: int) -> float:
+    """Station i's part in the entry (i, j) of KQ + QKᵀ = 0, where K = diag(flow / variance)(I − R)."""
+    total = 0.0
+    for number in range(chain.first_link, chain.last_link):
+        link = at(links, number)
+        if link.target != i:
+            total += link.chance / (1 - chain.staying) * at(pairs, link.target * count + j)
+    return _speed(chain) * total
 
 
 def residual(
-    nodes: np.ndarray, routes: Routes, h: Guess, states: np.ndarray, parts: np.ndarray
-) -> tuple[np.ndarray, Slopes]:
-    pull = (states - h.means) @ h.pairs if h.pairs.size else np.zeros((len(states), 0))
+    nodes: np.ndarray, laws: Marginals, h: Guess, states: np.ndarray, parts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """f + Ah in each state, and each part's sums of its derivatives.
+
+    Those are, for each station, in the rates of arrival, service and abandonment and in the chance of leaving; then in
+    the chance of each link.
+    """
+    pull = (states - laws.chains["mean"]) @ h.pairs if h.pairs.size else np.zeros(0)
     rewards, count = np.zeros(len(states)), parts[-1] + 1
-    slopes = Slopes(np.zeros((count, len(nodes), 4)), np.zeros((count, len(routes.targets))))
-    _apply_generator(nodes, routes, h, states, parts, pull, np.zeros((2, len(nodes))), rewards, slopes)
-    return rewards, slopes
+    by_station, by_link = np.zeros(count * len(nodes), _SLOPE), np.zeros(count * len(laws.links))
+    flat, moves = h._replace(pairs=h.pairs.ravel()), np.zeros(len(nodes), _MOVE)
+    _apply_generator(
+        nodes,
+        laws,
+        flat,
+        states.ravel(),
+        np.ascontiguousarray(parts),
+        pull.ravel(),
+        moves,
+        rewards,
+        by_station,
+        by_link,
+    )
+    return rewards, np.hstack([by_station.view(float).reshape(count, -1), by_link.reshape(count, len(laws.links))])
 
 
 @kernel
 def _apply_generator(
     nodes: np.ndarray,
-    routes: Routes,
+    laws: Marginals,
     h: Guess,
     states: np.ndarray,
     parts: np.ndarray,
     pull: np.ndarray,
     moves: np.ndarray,
     rewards: np.ndarray,
-    slopes: Slopes,
+    by_station: np.ndarray,
+    by_link: np.ndarray,
 ) -> None:
-    enter, leave = moves[0], moves[1]
-    for row in range(len(states)):
-        x, total, by_station, by_link = states[row], 0.0, slopes.stations[parts[row]], slopes.links[parts[row]]
-        for i in range(len(nodes)):
-            at = min(h.starts[i] + int(x[i]), h.starts[i + 1] - 1)
-            drawn = pull[row, i] if pull.shape[1] else 0.0
-            rise = h.rises[at] + drawn if x[i] < nodes[i].capacity else h.weights[i, c.BLOCKED]
-            enter[i], leave[i] = h.weights[i, c.ARRIVED] + rise, -h.rises[max(at - 1, 0)] - drawn
-        for i in range(len(nodes)):
-            node, w = nodes[i], h.weights[i]
-            busy = min(x[i], float(node.servers))
-            queue, rate = x[i] - busy, node.service_rate * busy
-            leaving = w[c.FINISHED] + leave[i]
-            per_service = w[c.SERVED] + leaving
-            for link in range(routes.starts[i], routes.starts[i + 1]):
-                j = routes.targets[link]
-                gain = w[c.ARRIVED] if j == i else leave[i] + enter[j]
-                gain -= h.pairs[i, j] if pull.shape[1] and x[j] < nodes[j].capacity else 0.0
-                per_service += routes.chances[link] * (gain - leaving)
-                by_link[link] += rate * gain
-            per_abandon = w[c.ABANDONED] + leave[i]
-            total += w[c.QUEUE_AREA] * queue + w[c.BUSY_AREA] * busy + w[c.SERVER_TIME] * node.servers
-            total += node.arrival_rate * enter[i] + rate * per_service + node.abandon_rate * queue * per_abandon
-            by_station[i, ARRIVAL] += enter[i]
-            by_station[i, SERVICE] += busy * per_service
-            by_station[i, ABANDON] += queue * per_abandon
-            by_station[i, LEAVING] += rate * leaving
+    """All arrays are flat. `moves` is scratch space, for the change in h when a job enters or leaves a station."""
+    count = len(nodes)
+    for row in range(len(rewards)):
+        first, part, total = row * count, at(parts, row), 0.0
+        for i in range(count):
+            chain, w, move, x = at(laws.chains, i), at(h.weights, i), at(moves, i), np.int64(at(states, first + i))
+            place = chain.start + (x if x < chain.top else chain.top)
+            drawn = at(pull, first + i) if len(pull) else 0.0
+            move.enter = w.arrived + (at(h.rises, place) + drawn if x < at(nodes, i).capacity else w.blocked)
+            move.leave = -at(h.rises, place - (place > 0)) - drawn
+        for i in range(count):
+            node, chain, w, move = at(nodes, i), at(laws.chains, i), at(h.weights, i), at(moves, i)
+            x = np.int64(at(states, first + i))
+            busy = _busy(node, x)
+            queue, rate = x - busy, node.service_rate * busy
+            leaving = w.finished + move.leave
+            per_service = w.served + leaving
+            for number in range(chain.first_link, chain.last_link):
+                link = at(laws.links, number)
+                j = link.target
+                gain = w.arrived if j == i else move.leave + at(moves, j).enter
+                if len(pull) and at(states, first + j) < at(nodes, j).capacity:
+                    gain -= at(h.pairs, i * count + j)
+                per_service += link.chance * (gain - leaving)
+                by_link[part * len(laws.links) + number] += rate * gain
+            per_abandon = w.abandoned + move.leave
+            total += w.queue_area * queue + w.busy_area * busy + w.server_time * node.servers
+            total += node.arrival_rate * move.enter + rate * per_service + node.abandon_rate * queue * per_abandon
+            slope = at(by_station, part * count + i)
+            slope.arrival += move.enter
+            slope.service += busy * per_service
+            slope.abandon += queue * per_abandon
+            slope.leaving += rate * leaving
         rewards[row] = total

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sa_opt.models.parts import inlined
+from sa_opt.models.parts import at, inlined
 
 NONE = -1
 SOURCE, IN_SERVICE, WAITING, HELD, GONE = range(5)
@@ -73,7 +73,7 @@ class Net(NamedTuple):
 @inlined
 def new_job(header: Any, jobs: np.ndarray) -> int:
     job = header.used if header.free == NONE else header.free
-    record = jobs[job]
+    record = at(jobs, job)
     if header.free == NONE:
         header.used += 1
     else:
@@ -101,12 +101,12 @@ def take_untimed(header: Any, record: Any) -> None:
 
 @inlined
 def join(jobs: np.ndarray, line: Any, job: int) -> None:
-    record = jobs[job]
+    record = at(jobs, job)
     record.previous, record.next = line.tail, NONE
     if line.tail == NONE:
         line.head = job
     else:
-        jobs[line.tail].next = job
+        at(jobs, line.tail).next = job
     line.tail = job
 
 
@@ -116,8 +116,8 @@ def quit_line(jobs: np.ndarray, line: Any, record: Any) -> None:
     if before == NONE:
         line.head = after
     else:
-        jobs[before].next = after
+        at(jobs, before).next = after
     if after == NONE:
         line.tail = before
     else:
-        jobs[after].previous = before
+        at(jobs, after).previous = before

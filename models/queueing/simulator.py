@@ -18,7 +18,7 @@ from sa_opt.models.queueing.memory import State
 from sa_opt.models.queueing.spec import Network
 from sa_opt.models.queueing.tape import NO_TAPE
 from sa_opt.models.sampling.domains import NOT_NEGATIVE
-from sa_opt.models.sampling.draws import Laws
+from sa_opt.models.sampling.draws import EXPONENTIAL, Laws
 from sa_opt.models.sampling.inputs import Inputs, Setting, spoken
 from sa_opt.models.tracing import Tracer
 
@@ -41,6 +41,8 @@ class NetworkSimulator(Simulator):
         self._metrics = counters.metrics(self.layout)
         self._timed = counters.timed_shares(self.layout)
         self._watches: list[Watch] = []
+        is_exponential = all(self.inputs.laws[law].family == EXPONENTIAL for law in self.layout.times)
+        self._general = None if is_exponential else True
         self._blocking = any(site.blocking for site in self.layout.sites)
 
     @property
@@ -149,7 +151,7 @@ class NetworkSimulator(Simulator):
     ) -> tuple[np.ndarray, State]:
         net, calendar, stale = self._memory.resumed(setting, state, tape)
         rows = np.zeros((len(scores), self.width))
-        while outcome := events.simulate(net, calendar, laws, stale, seed, length, rows, scores):
+        while outcome := events.simulate(net, calendar, laws, self._general, stale, seed, length, rows, scores):
             if outcome == events.OUT_OF_TIMERS:
                 calendar, net.header["vacant"] = doubled(calendar)
                 net.header["fresh"] = 0

@@ -1,10 +1,10 @@
 """Find each event in a binary tree of the stations' rates. This suits any rates, at a cost of log(stations)."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sa_opt.models.parts import called, inlined
+from sa_opt.models.parts import at, called, inlined, pick
 from sa_opt.models.queueing.nodes import NONE, add_jobs
 from sa_opt.models.sampling import bits
 from sa_opt.models.sampling.bits import Bits
@@ -24,13 +24,13 @@ def tree_for(stations: int) -> np.ndarray:
 
 @inlined
 def set_rate(net: Net, number: int) -> None:
-    node = net.nodes[number]
+    node = at(net.nodes, number)
     busy = min(node.present, node.servers)
     rate = node.arrival_rate + node.service_rate * busy + node.abandon_rate * (node.present - busy)
     place = np.uint64(len(net.tree) // 2 + number)
     net.tree[place] = rate
     while place > 1:
-        rate += net.tree[place ^ np.uint64(1)]
+        rate += at(net.tree, place ^ np.uint64(1))
         place >>= np.uint64(1)
         net.tree[place] = rate
 
@@ -40,15 +40,15 @@ def _find(tree: np.ndarray, left: float) -> tuple[int, float]:
     place, leaves = np.uint64(1), np.uint64(len(tree) // 2)
     while place < leaves:
         place += place
-        beyond = left >= tree[place]
-        left = left - tree[place] if beyond else left
+        beyond = left >= at(tree, place)
+        left = pick(beyond, left - at(tree, place), left)
         place += np.uint64(beyond)
-    return int(np.int64(place - leaves)), left
+    return np.int64(place - leaves), left
 
 
 @inlined
 def _enter(net: Net, number: int, now: float) -> None:
-    node = net.nodes[number]
+    node = at(net.nodes, number)
     if node.present < node.capacity:
         add_jobs(node, 1, now)
         set_rate(net, number)
@@ -58,9 +58,9 @@ def _enter(net: Net, number: int, now: float) -> None:
 
 @inlined
 def _jump(net: Net, laws: Laws, ticket: Bits, now: float, scores: np.ndarray) -> None:
-    number, left = _find(net.tree, bits.uniform(ticket) * net.tree[1])
+    number, left = _find(net.tree, bits.uniform(ticket) * at(net.tree, 1))
     number = min(number, len(net.nodes) - 1)
-    node = net.nodes[number]
+    node = at(net.nodes, number)
     left -= node.arrival_rate
     if left < 0:
         node.entered += 1
@@ -72,25 +72,25 @@ def _jump(net: Net, laws: Laws, ticket: Bits, now: float, scores: np.ndarray) ->
             node.abandoned += 1
             return
         node.served += 1
-        target = NONE if node.route == NONE else int(draw_listed(laws, node.route, bits.following(ticket), scores))
+        target = NONE if node.route == NONE else np.int64(draw_listed(laws, node.route, bits.following(ticket), scores))
         if target == NONE:
             node.finished += 1
         else:
-            net.nodes[target].transferred += 1
+            at(net.nodes, target).transferred += 1
             _enter(net, target, now)
 
 
 @called
-def advance(net: Net, clock: np.ndarray, laws: Laws, events: int, until: float, scores: np.ndarray) -> int:
+def advance(net: Net, clock: Any, laws: Laws, events: int, until: float, scores: np.ndarray) -> int:
     """Run for so many events or until a time, and return the events done. The clocks forget, so stopping is free."""
-    now, stream, done = clock[0].now, clock[0].stream, 0
+    now, stream, done = clock.now, clock.stream, 0
     while done < events:
         stream += bits.STRIDE
-        now += bits.exponential(bits.mix(stream)) / net.tree[1]
+        now += bits.exponential(bits.mix(stream)) / at(net.tree, 1)
         if not now < until:
             now = until
             break
         _jump(net, laws, bits.sibling(stream), now, scores)
         done += 1
-    clock[0].now, clock[0].stream = now, stream
+    clock.now, clock.stream = now, stream
     return done

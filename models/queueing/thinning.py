@@ -4,11 +4,11 @@ Proposals do not depend on the state, so a step has no search and no unpredictab
 any size. It pays where most proposals are taken.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sa_opt.models.parts import called, inlined
+from sa_opt.models.parts import at, called, inlined
 from sa_opt.models.queueing.nodes import add_jobs
 from sa_opt.models.sampling import bits
 
@@ -39,12 +39,12 @@ class Net(NamedTuple):
 def prepare(net: Net, flows: np.ndarray) -> float:
     """The total rate of proposals; or 0 if, by the flows, too few would be taken. `flows` is scratch space."""
     nodes, moves, source = net.nodes, net.moves, len(net.nodes) - 2
-    nodes[source].servers, nodes[source].present, nodes[source + 1].capacity = 1, 2**62, 2**62
+    at(nodes, source).servers, at(nodes, source).present, at(nodes, source + 1).capacity = 1, 2**62, 2**62
     total = taken = 0.0
     for number in range(len(moves)):
-        move = moves[number]
-        origin = nodes[move.origin]
-        rate = nodes[move.target].arrival_rate if move.origin == source else origin.service_rate * origin.servers
+        move = at(moves, number)
+        origin = at(nodes, move.origin)
+        rate = at(nodes, move.target).arrival_rate if move.origin == source else origin.service_rate * origin.servers
         move.rate = rate * max(move.chance, 0.0)
         total += move.rate
     for _ in range(8):
@@ -52,7 +52,7 @@ def prepare(net: Net, flows: np.ndarray) -> float:
         for number in range(len(nodes)):
             flows[0, number], flows[1, number] = flows[1, number], 0.0
         for number in range(len(moves)):
-            move = moves[number]
+            move = at(moves, number)
             flow = move.rate if move.origin == source else min(move.rate, flows[0, move.origin] * move.chance)
             flows[1, move.target] += flow
             taken += flow
@@ -67,24 +67,24 @@ def _tabulate(moves: np.ndarray, total: float) -> None:
     """Fill in the alias table by one sweep."""
     count = len(moves)
     for number in range(count):
-        moves[number].cutoff, moves[number].alias = moves[number].rate * count / total, number
+        at(moves, number).cutoff, at(moves, number).alias = at(moves, number).rate * count / total, number
     giver = 0
     for number in range(count):
         taker = number
-        while moves[taker].cutoff < 1 and np.int64(moves[taker].alias) == taker:
-            while giver < count and moves[giver].cutoff < 1:
+        while at(moves, taker).cutoff < 1 and np.int64(at(moves, taker).alias) == taker:
+            while giver < count and at(moves, giver).cutoff < 1:
                 giver += 1
             if giver == count:  # Only rounding is left to share out.
                 return
-            moves[taker].alias = giver
-            moves[giver].cutoff -= 1 - moves[taker].cutoff
+            at(moves, taker).alias = giver
+            at(moves, giver).cutoff -= 1 - at(moves, taker).cutoff
             taker = giver
 
 
 @called
-def advance(net: Net, clock: np.ndarray, total: float, events: int, until: float) -> int:
+def advance(net: Net, clock: Any, total: float, events: int, until: float) -> int:
     """Run for so many events or until a time, and return the events done."""
-    now, stream, done, gap = clock[0].now, clock[0].stream, 0, 1 / total
+    now, stream, done, gap = clock.now, clock.stream, 0, 1 / total
     nodes, moves, count = net.nodes, net.moves, np.uint64(len(net.moves))
     while done < events:
         stream += bits.STRIDE
@@ -96,9 +96,9 @@ def advance(net: Net, clock: np.ndarray, total: float, events: int, until: float
         ticket = bits.mix(stream)
         spot = bits.uniform(ticket) * count
         cell = np.uint64(np.int64(spot))
-        own, other = np.uint64(spot - np.int64(spot) < moves[cell].cutoff), moves[cell].alias
-        move = moves[other + own * (cell - other)]
-        origin, target = nodes[move.origin], nodes[move.target]
+        own, other = np.uint64(spot - np.int64(spot) < at(moves, cell).cutoff), at(moves, cell).alias
+        move = at(moves, other + own * (cell - other))
+        origin, target = at(nodes, move.origin), at(nodes, move.target)
         server = np.int64(((ticket * bits.STRIDE) >> np.uint64(24)) * np.uint64(origin.servers) >> np.uint64(40))
         fires = np.int64(server < origin.present)
         add_jobs(origin, -fires, now)
@@ -106,8 +106,8 @@ def advance(net: Net, clock: np.ndarray, total: float, events: int, until: float
         add_jobs(target, enters, now)
         target.blocked += fires - enters
         move.fired += fires
-        done += int(fires)
-    clock[0].now, clock[0].stream = now, stream
+        done += fires
+    clock.now, clock.stream = now, stream
     return done
 
 
@@ -116,8 +116,8 @@ def tally(net: Net, scores: np.ndarray) -> None:
     """Turn the counts of moves into the stations' counts and the routes' scores."""
     source, sink = len(net.nodes) - 2, len(net.nodes) - 1
     for number in range(len(net.moves)):
-        move = net.moves[number]
-        origin, target = net.nodes[move.origin], net.nodes[move.target]
+        move = at(net.moves, number)
+        origin, target = at(net.nodes, move.origin), at(net.nodes, move.target)
         origin.served += move.fired
         origin.finished += move.fired * (move.target == sink)
         target.entered += move.fired * (move.origin == source)

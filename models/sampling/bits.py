@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from sa_opt.models.parts import called, inlined
+from sa_opt.models.parts import at, called, inlined
 
 Bits = Any
 """An unsigned 64-bit integer in compiled code."""
@@ -19,6 +19,7 @@ Bits = Any
 STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 _RETRY, _SIBLING = np.uint64(0x5851F42D4C957F2D), np.uint64(0x2545F4914F6CDD1D)
+_TERM = np.uint64(0xD1342543DE82EF95)
 _LAYERS = 256
 
 
@@ -45,6 +46,12 @@ def following(ticket: Bits) -> Bits:
 def sibling(ticket: Bits) -> Bits:
     """The ticket for another draw that belongs with this one."""
     return mix(ticket ^ _SIBLING)
+
+
+@inlined
+def term(ticket: Bits, number: int) -> Bits:
+    """The ticket for one of the terms of a sum."""
+    return mix((ticket ^ _TERM) + np.uint64(number) * STRIDE)
 
 
 @inlined
@@ -79,27 +86,27 @@ _NORMAL_WIDTHS, _NORMAL_HEIGHTS = _ziggurat(
 
 @inlined
 def _layer(ticket: Bits) -> int:
-    return int(np.int64(ticket & np.uint64(_LAYERS - 1)))
+    return np.int64(ticket & np.uint64(_LAYERS - 1))
 
 
 @inlined
 def _height(heights: np.ndarray, layer: int, ticket: Bits) -> float:
-    return heights[layer] + uniform(ticket) * (heights[layer + 1] - heights[layer])
+    return at(heights, layer) + uniform(ticket) * (at(heights, layer + 1) - at(heights, layer))
 
 
 @inlined
 def exponential(ticket: Bits) -> float:
     layer = _layer(ticket)
-    x = uniform(ticket) * _EXPONENTIAL_WIDTHS[layer]
-    return x if x < _EXPONENTIAL_WIDTHS[layer + 1] else _exponential_at_edge(ticket)
+    x = uniform(ticket) * at(_EXPONENTIAL_WIDTHS, layer)
+    return x if x < at(_EXPONENTIAL_WIDTHS, layer + 1) else _exponential_at_edge(ticket)
 
 
 @called
 def _exponential_at_edge(ticket: Bits) -> float:
     while True:
         layer = _layer(ticket)
-        x = uniform(ticket) * _EXPONENTIAL_WIDTHS[layer]
-        if x < _EXPONENTIAL_WIDTHS[layer + 1]:
+        x = uniform(ticket) * at(_EXPONENTIAL_WIDTHS, layer)
+        if x < at(_EXPONENTIAL_WIDTHS, layer + 1):
             return x
         ticket = mix(ticket ^ _RETRY)
         if layer == 0:
@@ -112,17 +119,17 @@ def _exponential_at_edge(ticket: Bits) -> float:
 @inlined
 def normal(ticket: Bits) -> float:
     layer = _layer(ticket)
-    x = uniform(ticket) * _NORMAL_WIDTHS[layer]
+    x = uniform(ticket) * at(_NORMAL_WIDTHS, layer)
     sign = float(np.int64(ticket >> np.uint64(7)) & 2) - 1.0
-    return sign * (x if x < _NORMAL_WIDTHS[layer + 1] else _half_normal_at_edge(ticket))
+    return sign * (x if x < at(_NORMAL_WIDTHS, layer + 1) else _half_normal_at_edge(ticket))
 
 
 @called
 def _half_normal_at_edge(ticket: Bits) -> float:
     while True:
         layer = _layer(ticket)
-        x = uniform(ticket) * _NORMAL_WIDTHS[layer]
-        if x < _NORMAL_WIDTHS[layer + 1]:
+        x = uniform(ticket) * at(_NORMAL_WIDTHS, layer)
+        if x < at(_NORMAL_WIDTHS, layer + 1):
             return x
         ticket = mix(ticket ^ _RETRY)
         while layer == 0:

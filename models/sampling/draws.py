@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sa_opt.models.parts import called, inlined
+from sa_opt.models.parts import at, called, inlined
 from sa_opt.models.sampling import bits
 from sa_opt.models.sampling.bits import Bits
 
 EXPONENTIAL, GAMMA, LOGNORMAL, WEIBULL, UNIFORM, TRIANGULAR, DETERMINISTIC, NORMAL = range(8)
-POISSON, NEGATIVE_BINOMIAL, DISCRETE, EMPIRICAL = range(8, 12)
+POISSON, NEGATIVE_BINOMIAL, DISCRETE, EMPIRICAL, SUM = range(8, 13)
 
 GUIDE_CELLS = 8
 """Cells in a table's guide for each of its outcomes."""
@@ -19,8 +19,8 @@ LAW = np.dtype(
     [
         ("family", np.int32),
         ("first", np.int32),  # Where its arguments start in `Laws.args`.
-        ("count", np.int32),  # Outcomes in its list or table; 0 where it has neither.
-        ("table", np.int32),  # Where its table starts in `Laws.tables`, or -1.
+        ("count", np.int32),  # Outcomes in its list or table, or terms in its sum; else 0.
+        ("table", np.int32),  # Where its table starts in `Laws.tables`, or its terms in `Laws.rows`; else -1.
         ("column", np.int32),  # Where its scores start, or -1 if none is wanted.
         ("shaped", np.int32),  # Whether the score of its shape, which is slow to compute, is wanted.
     ]
@@ -37,42 +37,59 @@ class Laws(NamedTuple):
 
 @inlined
 def draw(laws: Laws, index: int, ticket: Bits, scores: np.ndarray) -> float:
-    law = laws.rows[index]
+    """Each call is a copy of nearly every family's code, so a kernel should have few."""
+    law = at(laws.rows, index)
     if law.family == EXPONENTIAL:
-        mean = laws.args[law.first + 1]
-        x = bits.exponential(ticket) * mean
-        if law.column >= 0 and mean < math.inf:
-            scores[law.column] += mean - x
-        return x
+        return draw_exponential(laws, index, ticket, scores)
     if law.family == EMPIRICAL:
-        return laws.args[law.first] * laws.tables[law.table + int(bits.uniform(ticket) * law.count)]
+        return _empirical(law, laws.args, laws.tables, ticket)
     if law.family == POISSON and law.table >= 0 and law.column < 0:
-        return laws.args[law.first + 1] * _look_up(law, laws.tables, ticket)
-    if law.family == DISCRETE:
-        return draw_listed(laws, index, ticket, scores)
-    return _draw_other(law, laws.args, laws.tables, ticket, scores)
+        return at(laws.args, law.first + 1) * _look_up(law, laws.tables, ticket)
+    is_sum, total = law.family == SUM, 0.0
+    for term in range(law.count if is_sum else 1):
+        total += _draw_term(
+            laws, law.table + term if is_sum else index, bits.term(ticket, term) if is_sum else ticket, scores
+        )
+    return total if total > 0 else 0.0  # A negative shift and the least value can cancel to just below 0.
+
+
+@inlined
+def _empirical(law: Any, args: np.ndarray, tables: np.ndarray, ticket: Bits) -> float:
+    return at(args, law.first) * at(tables, law.table + np.int64(bits.uniform(ticket) * law.count))
+
+
+@inlined
+def draw_exponential(laws: Laws, index: int, ticket: Bits, scores: np.ndarray) -> float:
+    """As `draw`, for a law that is known to be exponential. It is far quicker to compile."""
+    law = at(laws.rows, index)
+    mean = at(laws.args, law.first + 1)
+    x = bits.exponential(ticket) * mean
+    if law.column >= 0 and mean < math.inf:
+        scores[law.column] += mean - x
+    return x
 
 
 @inlined
 def draw_listed(laws: Laws, index: int, ticket: Bits, scores: np.ndarray) -> float:
-    """As `draw`, for a law that is known to be discrete. It is far quicker to compile."""
-    law = laws.rows[index]
-    return laws.args[law.first + law.count + choose(laws, index, ticket, scores)]
+    """As `draw`, for a law that is known to be discrete."""
+    law = at(laws.rows, index)
+    return at(laws.args, law.first + law.count + choose(laws, index, ticket, scores))
 
 
 @inlined
 def choose(laws: Laws, index: int, ticket: Bits, scores: np.ndarray) -> int:
     """The position of a discrete law's outcome. Its arguments are the chances, then the values."""
-    law = laws.rows[index]
+    law = at(laws.rows, index)
     if law.table >= 0:
-        chosen = int(_look_up(law, laws.tables, ticket))
+        chosen = np.int64(_look_up(law, laws.tables, ticket))
     else:
         left, chosen = bits.uniform(ticket), 0
         for position in range(law.count - 1):
-            left -= laws.args[law.first + position]
+            left -= at(laws.args, law.first + position)
             chosen += left > 0
     if law.column >= 0:
-        scores[law.column + chosen] += 1 / max(laws.args[law.first + chosen], 1e-12)
+        chance = at(laws.args, law.first + chosen)
+        scores[law.column + chosen] += 1 / chance if chance > 1e-12 else 1e12
     return chosen
 
 
@@ -81,18 +98,26 @@ def _look_up(law: Any, tables: np.ndarray, ticket: Bits) -> float:
     """Inversion, starting from the guide's hint (Chen and Asau, 1974)."""
     u = bits.uniform(ticket)
     cumulative = law.table + law.count
-    position = int(tables[cumulative + law.count + int(u * law.count * GUIDE_CELLS)])
-    while tables[cumulative + position] < u:
+    position = np.int64(at(tables, cumulative + law.count + np.int64(u * law.count * GUIDE_CELLS)))
+    while at(tables, cumulative + position) < u:
         position += 1
-    return tables[law.table + position]
+    return at(tables, law.table + position)
 
 
-@called
-def _draw_other(law: Any, args: np.ndarray, tables: np.ndarray, ticket: Bits, scores: np.ndarray) -> float:
-    a = args[law.first]
+@inlined
+def _draw_term(laws: Laws, index: int, ticket: Bits, scores: np.ndarray) -> float:
+    """Any family but a sum."""
+    law, args, tables = at(laws.rows, index), laws.args, laws.tables
+    a = at(args, law.first)
     if law.family == DETERMINISTIC:
         return a
-    b = args[law.first + 1]
+    if law.family == DISCRETE:
+        return draw_listed(laws, index, ticket, scores)
+    if law.family == EXPONENTIAL:
+        return draw_exponential(laws, index, ticket, scores)
+    if law.family == EMPIRICAL:
+        return _empirical(law, args, tables, ticket)
+    b = at(args, law.first + 1)
     if law.family == UNIFORM:
         return a + (b - a) * bits.uniform(ticket)
     if law.family == GAMMA:
@@ -105,13 +130,13 @@ def _draw_other(law: Any, args: np.ndarray, tables: np.ndarray, ticket: Bits, sc
     elif law.family == NORMAL:
         x, first, second = _normal_above_zero(ticket, a, b, law.column >= 0)
     elif law.family == TRIANGULAR:
-        x, first, second = _triangular(ticket, a, b, args[law.first + 2])
+        x, first, second = _triangular(ticket, a, b, at(args, law.first + 2))
     elif law.family == POISSON:
         count = _look_up(law, tables, ticket) if law.table >= 0 else bits.poisson(ticket, a)
         x, first, second = b * count, count / a - 1, 0.0
     else:
         count = _look_up(law, tables, ticket) if law.table >= 0 else _negative_binomial(ticket, a, b)
-        x, first = args[law.first + 2] * count, b * (count - a) / (a * (a + b))
+        x, first = at(args, law.first + 2) * count, b * (count - a) / (a * (a + b))
         second = _size_score(count, a, b) if law.shaped else 0.0
     if law.column >= 0:
         scores[law.column] += first if math.isfinite(first) else 0.0  # A law of no spread has no score.
