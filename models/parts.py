@@ -9,6 +9,7 @@ calls costs only time.
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+import numpy as np
 from numba.core import codegen, compiler, config, types
 from numba.core.registry import CPUDispatcher
 from numba.core.types.misc import unliteral
@@ -23,6 +24,9 @@ _OPTIONS = {
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
 }
+
+to_int = cast(Callable[[Any], int], np.int64)
+"""As `int`, which Numba would compile as a function of its own for each type of argument."""
 
 
 class _Unloaded(codegen.JITCodeLibrary):
@@ -93,7 +97,7 @@ def pick(typing_context: Any, test: Any, then: Any, otherwise: Any) -> Any:
 
 @intrinsic
 def at(typing_context: Any, array: Any, index: Any) -> Any:
-    """`array[index]`, where the array is contiguous and the index is not negative. It is quicker to run and to compile."""
+    """`array[index]`, for an index that is not negative. It is quicker to run and to compile."""
     if not (isinstance(array, types.Array) and array.ndim == 1 and array.layout == "C"):
         return None
 

@@ -116,7 +116,14 @@ FAULTS = {
         ("rate=mu", "rat=mu", "model.service: exponential takes (rate) or (mean) ... Did you mean 'rate'?"),
         ("rate=mu", "rate=mu, mean=1", "model.service: exponential takes"),
         (SERVICE, '"exponentail(mu)"', "model.service: ... Did you mean 'exponential'?"),
-        (SERVICE, '"1 + exponential(mu)"', "model.service: ... must be one distribution"),
+        (SERVICE, '"1 - exponential(mu)"', "model.service: ... must be one distribution or a sum"),
+        (SERVICE, '"uniform(1, 2) * exponential(mu)"', "model.service: ... must be one distribution or a sum"),
+        (SERVICE, '"uniform(1, 2) - 1.5"', "model.service: its least value must be zero or more, but is -0.5"),
+        (SERVICE, '"ceil(uniform(1, 2))"', "model.service: ... rounds a distribution"),
+        (SERVICE, '"poisson(rate=2)"', "model.service: ... write exponential(rate=...)"),
+        (SERVICE, '"gamma(1, sd=-1)"', "model.service: sd must be above zero"),
+        (SERVICE, '"lognormal(0, sd=1)"', "model.service: mean must be above zero"),
+        (SERVICE, '"lognormal(1, 1, sd=1)"', "model.service: lognormal takes (mean, cv) or (mean, sd)"),
         (SERVICE, '"-1 * exponential(mu)"', "model.service: the multiplier must be zero or more"),
         (SERVICE, '"exponential(mu) / 0"', "model.service: the multiplier must be a finite number"),
         (SERVICE, '"uniform(2, 1)"', "model.service: high - low must be zero or more"),
@@ -126,10 +133,10 @@ FAULTS = {
         (SERVICE, "\"empirical('gone.csv', 'length')\"", "model.service: ... gone.csv"),
         (SERVICE, "\"empirical('calls.csv', 'lenght')\"", "model.service: ... Did you mean 'length'?"),
         (SERVICE, "\"empirical('calls.csv', 'length', colour=1)\"", "model.service: ... 'colour'"),
-        (SERVICE, "\"empirical('calls.csv')\"", "model.service: empirical takes a path and a column"),
+        (SERVICE, "\"empirical(column='length')\"", "model.service: empirical takes a path and a column"),
         (SERVICE, "[1, 2]", "model.service: must be a number, or an expression in quotes"),
         (SERVICE, "true", "model.service: must be a number"),
-        (SERVICE, f"{SERVICE}\nservers = 1.5", "model.servers: must be a whole number"),
+        (SERVICE, f"{SERVICE}\nservers = 1.5", "model.servers: must be a whole number ... round it with ceil"),
         (SERVICE, f'{SERVICE}\nservers = "mu"', "model.servers: ... declare 'mu' with integer = true"),
         (SERVICE, f"{SERVICE}\ncapacity = 0", "model.capacity: must be a whole number from 1"),
     ],
@@ -285,8 +292,11 @@ def outcome_of(build):
         problem = build()
         problem.simulator.configure(middle(problem))
         if problem.job.model.kind != "ctmc":
-            metrics = sa_opt.evaluate(problem, middle(problem), steps=2000, n_jobs=1).metrics
-            assert not any(math.isnan(metric.value) for metric in metrics.values()), problem.job
+            found = sa_opt.evaluate(problem, middle(problem), steps=2000, n_jobs=1)
+            ratios = problem.simulator.standard_metrics()  # Only a mean over jobs or demand can be unknown.
+            rates = [found.metrics[name] for name, ratio in ratios.items() if ratio.denominator is None]
+            assert not any(math.isnan(rate.value) for rate in rates), problem.job
+            assert math.isfinite(found.objective.value) or "is unknown" in " ".join(found.warnings), problem.job
     except InputError:
         return "refused"
     return "read"

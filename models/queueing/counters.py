@@ -70,6 +70,8 @@ def metrics(layout: Layout) -> dict[str, Ratio]:
         found |= {prefix + name: ratio for name, ratio in _network_metrics(lanes, _is_open(layout, lanes)).items()}
     for prefix, lanes in lane_groups(layout).items():
         found |= {prefix + name: ratio for name, ratio in _station_metrics(lanes).items()}
+        if layout.sites[layout.lanes[lanes[0]].station].endless:
+            del found[f"{prefix}utilization"]
     return found
 
 

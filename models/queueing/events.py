@@ -17,7 +17,7 @@ import numpy as np
 
 from sa_opt.models.base import TIME
 from sa_opt.models.jit import kernel
-from sa_opt.models.parts import at, called, inlined
+from sa_opt.models.parts import at, called, inlined, to_int
 from sa_opt.models.queueing import counters as c
 from sa_opt.models.queueing import tape
 from sa_opt.models.queueing.calendar import runner_up, set_timer, stop_timer, turn_back
@@ -57,7 +57,7 @@ def _count_time(
 ) -> None:
     time = header.now - since
     _count(row, number, quantity, time)
-    place = np.int64(lane.first_watch)
+    place = to_int(lane.first_watch)
     while place < lane.last_watch:
         watch = at(watches, place)
         row[watch.counter] += (watch.quantity == quantity) & ((time > watch.limit + header.slack) != watch.within)
@@ -221,10 +221,7 @@ def _run(
                 law, ticket, kind = lane.arrivals, bits.mix(record.ticket), tape.AWAITED
             elif record.phase == WAITING:
                 law, ticket = lane.patience, bits.sibling(ticket)
-            if general is None:
-                time = draw_exponential(laws, law, ticket, scores)
-            else:
-                time = draw(laws, law, ticket, scores)
+            time = draw_exponential(laws, law, ticket, scores) if general is None else draw(laws, law, ticket, scores)
             if record.phase != WAITING:
                 _note(header, net.tape, kind, record.lane, job, time, ticket)
             due = header.now + time if time > header.slack else _turn(lane, record, job)
@@ -257,7 +254,7 @@ def _run(
             target = NONE
             if lane.route != NONE:
                 station.routing += bits.STRIDE
-                target = np.int64(draw_listed(laws, lane.route, bits.mix(station.routing), scores))
+                target = to_int(draw_listed(laws, lane.route, bits.mix(station.routing), scores))
             if station.blocking and target != NONE and _is_held(net, lane, job, target):
                 continue
             _depart(net, job, target, row)

@@ -33,6 +33,16 @@ class Flows:
         self.complete = bool((self._exact | bounded).all()) and not shared and not any(s.blocking for s in layout.sites)
         """Whether loads below 1 prove stability. Priorities and blocking can make a network unstable at any load."""
 
+    def reached(self, setting: Setting) -> set[int]:
+        """The lanes that jobs get to at this point."""
+        lanes = self._layout.lanes
+        fed = [n for n, lane in enumerate(lanes) if lane.arrivals != NONE and setting.mean(lane.arrivals) < np.inf]
+        shut = setting.values[self.chance_slots] <= 0
+        starts = [*fed, *np.flatnonzero(self._layout.populations(setting)).tolist()]
+        return self._layout.reachable(
+            starts, set(zip(self.sources[shut].tolist(), self.targets[shut].tolist(), strict=True))
+        )
+
     def rates(self, setting: Setting) -> np.ndarray:
         """Solve flow = outside + Rᵀ flow."""
         lanes = self._layout.lanes

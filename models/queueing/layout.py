@@ -1,16 +1,16 @@
 """Resolve a network's names into numbered stations and lanes. A lane is one class of jobs at one station."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from sa_opt.errors import InputError, located, suggest
-from sa_opt.expressions import Expr, Number, Scope, apply, check_name, partials
+from sa_opt.expressions import Expr, Number, Scope, Source, Text, apply, check_name, evaluate, partials, stepwise_names
 from sa_opt.models.base import Role
 from sa_opt.models.queueing.spec import Network, Station, Visit
-from sa_opt.models.sampling import draws
+from sa_opt.models.sampling import doubts, draws
 from sa_opt.models.sampling.domains import CHANCE, ROUNDING, Domain, Rule, whole
 from sa_opt.models.sampling.families import Law
 from sa_opt.models.sampling.inputs import Inputs, Setting
@@ -21,7 +21,12 @@ NONE = -1
 """No such law, number or job; as a destination, the way out."""
 STALL_MESSAGE = "model: nothing more can happen: no job arrives, and none finishes"
 
+ENDLESS = 10**9
+"""The servers of a station that has no limit on them."""
+
+_DOUBTS = {"arrivals": doubts.counts_as_gaps, "service": doubts.counts_as_times}
 _MOST_SERVERS = 100_000
+_UNLIMITED = ("inf", "infinite", "infinity", "unlimited", "∞")
 
 
 @dataclass
@@ -33,6 +38,7 @@ class Site:
     servers: int
     capacity: int
     blocking: bool
+    endless: bool
 
 
 @dataclass
@@ -51,6 +57,8 @@ class Lane:
     targets: tuple[int, ...] = ()
     """The lanes that `route` leads to, in its order. The way out comes after them."""
     closed: bool = False
+    exit: bool = True
+    """Whether, at any point, a job can leave the network after its service here."""
 
 
 class Layout:
@@ -115,11 +123,19 @@ class Layout:
 
     def _site(self, name: str, station: Station) -> Site:
         place = f"model.stations.{name}" if name else "model"
-        servers = self.inputs.number(station.servers, f"{place}.servers", whole(1, _MOST_SERVERS))
+        endless = self._is_unlimited(station.servers)
+        count, most = (ENDLESS, ENDLESS) if endless else (station.servers, _MOST_SERVERS)
+        servers = self.inputs.number(count, f"{place}.servers", whole(1, most))
         capacity = NONE
-        if station.capacity is not None:
+        if station.capacity is not None and not self._is_unlimited(station.capacity):
             capacity = self.inputs.number(station.capacity, f"{place}.capacity", whole(1, 10**9))
-        return Site(name, place, servers, capacity, station.blocking)
+        return Site(name, place, servers, capacity, station.blocking, endless)
+
+    def _is_unlimited(self, source: Source) -> bool:
+        """Whether `source` is a word for no limit, or a constant that holds one. A user's own name goes first."""
+        word: Source | Expr = self._scope.known.get(source.strip(), source) if isinstance(source, str) else source
+        word = word.value if isinstance(word, Text) else word
+        return isinstance(word, str) and word.strip().lower() in _UNLIMITED
 
     def _lane_number(self, name: str, job_class: str) -> int:
         if (name, job_class) not in self._lane_numbers:
@@ -137,8 +153,8 @@ class Layout:
         owners = {key: (own, lane.place) if getattr(own, key) is not None else (station, site.place) for key, _ in own}
         for key in ("arrivals", "service", "patience"):
             visit, place = owners[key]
-            if (source := getattr(visit, key)) is not None:
-                setattr(lane, key, self.inputs.distribution(source, f"{place}.{key}"))
+            if (source := getattr(visit, key)) is not None and not (key == "patience" and self._is_unlimited(source)):
+                setattr(lane, key, self.inputs.distribution(source, f"{place}.{key}", _DOUBTS.get(key)))
         if lane.service == NONE:
             raise InputError(f"{lane.place}.service: is required")
         if lane.patience != NONE and self.inputs.laws[lane.patience].is_endless:
@@ -165,21 +181,24 @@ class Layout:
         total = apply("+", *chances)
         leaving = apply("+", 1, apply("neg", total))
         rules.append(Rule(total, Domain("must be at most 1", -ROUNDING, 1 + ROUNDING), "the sum of the chances"))
-        if len(chances) > 1 and partials(total, total.names):
+        if len(chances) > 1 and len(total.names) == 1 and partials(total, total.names):  # `Inputs` sees to the rest.
             self.limits[f"{place} sums to at most 1"] = apply("neg", leaving)
         # Chances that fall short of 1 only by rounding must not let a closed population leak away.
         rest = lane.targets[-1] if isinstance(leaving, Number) and leaving.value <= ROUNDING else NONE
         outcomes = [Number(float(target)) for target in (*lane.targets, rest)]
         law = Law(draws.DISCRETE, [*chances, leaving, *outcomes], rules, edges=[*chances, leaving])
         lane.route = self.inputs.distribution(law, place)
+        if not stepwise_names(leaving) and not partials(leaving, leaving.names):
+            lane.exit = evaluate(leaving, dict.fromkeys(leaving.names, 1.0)) > ROUNDING
         return leaving
 
-    def reachable(self, starts: Iterable[int]) -> set[int]:
-        """The lanes that jobs can get to from `starts`, those included."""
+    def reachable(self, starts: Iterable[int], shut: Container[tuple[int, int]] = ()) -> set[int]:
+        """The lanes that jobs can get to from `starts`, those included, without taking a route that is `shut`."""
         found = set(starts)
         frontier = list(found)
         while frontier:
-            fresh = set(self.lanes[frontier.pop()].targets) - found
+            number = frontier.pop()
+            fresh = {target for target in self.lanes[number].targets if (number, target) not in shut} - found
             found |= fresh
             frontier += fresh
         return found

@@ -49,10 +49,10 @@ def as_markov(full: Simulator, layout: Layout, flows: Flows, totals: Iterable[To
     return CountSimulator(full, layout, flows)
 
 
-class Guesses(NamedTuple):
+class Solutions(NamedTuple):
     nodes: np.ndarray
     laws: poisson.Marginals
-    each: list[poisson.Guess]
+    each: list[poisson.Solution]
 
 
 class CountSimulator(MarkovSimulator):
@@ -170,7 +170,7 @@ class CountSimulator(MarkovSimulator):
         events, state = self._simulate(setting, state, seed, (2**62, interval), out, states)
         return Snapshots(states.reshape(-1, len(state)), setting.chain_rule(out.scores), events), state
 
-    def guess(self, setting: Setting, weights: np.ndarray, states: np.ndarray) -> Guesses:
+    def poisson_solution(self, setting: Setting, weights: np.ndarray, states: np.ndarray) -> Solutions:
         nodes, flows = self._nodes(setting, True)[:-2], self._flows
         links = np.empty(len(flows.targets), poisson.LINK)
         links["target"], links["chance"] = flows.targets, setting.values[flows.chance_slots]
@@ -181,7 +181,7 @@ class CountSimulator(MarkovSimulator):
         most_jobs = self.start(setting).sum() if self._closed.all() else np.inf
         laws = poisson.marginals(nodes, self._route_starts, links, completions, most_jobs)
         tables = [np.array(column[1:], dtype=float).view(poisson.WEIGHT) for column in weights.T]
-        return Guesses(nodes, laws, [poisson.solve(nodes, laws, table) for table in tables])
+        return Solutions(nodes, laws, [poisson.solve(nodes, laws, table) for table in tables])
 
     @cached_property
     def _slope_columns(self) -> np.ndarray:
@@ -194,9 +194,9 @@ class CountSimulator(MarkovSimulator):
         return np.concatenate([stations, np.where(np.repeat(routed, links) == NONE, NONE, onward)])
 
     def residual(
-        self, setting: Setting, guess: Guesses, states: np.ndarray, parts: np.ndarray
+        self, setting: Setting, solutions: Solutions, states: np.ndarray, parts: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        nodes, laws, each = guess
+        nodes, laws, each = solutions
         rewards, count = np.empty((len(states), len(each))), parts[-1] + 1
         arguments = len(self._layout.inputs.scoring.args)
         by_argument = np.zeros((count, len(each), arguments + 1))  # The last column takes what is not wanted.

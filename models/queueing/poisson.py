@@ -1,6 +1,6 @@
 """Nearly solve Poisson's equation for a Markovian network, from its flows alone, and apply the generator to that.
 
-The guess is h(x) = Σ uᵢ(xᵢ) + ½ (x − m)ᵀ Q (x − m), with a zero diagonal in Q. Treating the stations as independent
+The solution is h(x) = Σ uᵢ(xᵢ) + ½ (x − m)ᵀ Q (x − m), with a zero diagonal in Q. Treating the stations as independent
 birth-and-death chains with means m, f + Ah is made uncorrelated with every function of one station, which fixes the
 uᵢ, and with every product of two, which fixes Q. For one station the result is exact.
 """
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sa_opt.models.jit import kernel
-from sa_opt.models.parts import at, inlined
+from sa_opt.models.parts import at, inlined, to_int
 
 _MOST_LEVELS = 100_000
 _MOST_PAIRED = 1200
@@ -38,7 +38,7 @@ class Marginals(NamedTuple):
     links: np.ndarray
 
 
-class Guess(NamedTuple):
+class Solution(NamedTuple):
     """h for one reward. `rises[start + n]` is uᵢ(n + 1) − uᵢ(n), and `pairs` is Q."""
 
     rises: np.ndarray
@@ -90,17 +90,19 @@ def _stationary(nodes: np.ndarray, chains: np.ndarray, rates: np.ndarray) -> np.
     return chances
 
 
-def solve(nodes: np.ndarray, laws: Marginals, weights: np.ndarray) -> Guess:
+def solve(nodes: np.ndarray, laws: Marginals, weights: np.ndarray) -> Solution:
     size = len(nodes)
     paired = size if 1 < size <= _MOST_PAIRED else 0
     rises, pairs = np.zeros(len(laws.chances)), np.zeros((paired, paired))
-    _iterate(nodes, laws, Guess(rises, pairs.ravel(), weights), np.zeros(size), np.zeros(laws.chains["top"].max() + 1))
+    _iterate(
+        nodes, laws, Solution(rises, pairs.ravel(), weights), np.zeros(size), np.zeros(laws.chains["top"].max() + 1)
+    )
     np.fill_diagonal(pairs, 0)
-    return Guess(rises, pairs, weights)
+    return Solution(rises, pairs, weights)
 
 
 @kernel
-def _iterate(nodes: np.ndarray, laws: Marginals, h: Guess, entries: np.ndarray, f: np.ndarray) -> None:
+def _iterate(nodes: np.ndarray, laws: Marginals, h: Solution, entries: np.ndarray, f: np.ndarray) -> None:
     """Gauss–Seidel sweeps, with Q flat. `entries[j]` is what a job that enters station j adds to reward and h."""
     count, pairs = len(nodes), h.pairs
     for _ in range(200):
@@ -145,7 +147,7 @@ def _outflow(node: Any, chain: Any, level: int) -> float:
 def _station_reward(
     node: Any, chain: Any, w: Any, chances: np.ndarray, per_service: float, coupling: float, f: np.ndarray
 ) -> float:
-    """Fill in the terms of f + Ah that depend on one station alone, but for its own generator on uᵢ. Returns their mean."""
+    """Fill in the terms of f + Ah for one station alone, other than its generator on uᵢ. Returns their mean."""
     completions = mean = 0.0
     for level in range(chain.top + 1):
         completions += at(chances, chain.start + level) * node.service_rate * _busy(node, level)
@@ -168,7 +170,7 @@ def _solve_station(
     Returns what an entering job adds on average, and the slope of the rises in the level.
     """
     start, top, below, above = chain.start, chain.top, 0.0, 0.0
-    middle = np.int64(chain.mean) if chain.mean < top - 1 else top - 1
+    middle = to_int(chain.mean) if chain.mean < top - 1 else top - 1
     for level in range(middle):
         below = rises[start + level] = (_outflow(node, chain, level) * below + mean - at(f, level)) / chain.inflow
     for level in range(top, middle, -1):
@@ -199,7 +201,7 @@ def _pull(links: np.ndarray, chain: Any, pairs: np.ndarray, count: int, i: int, 
 
 
 def residual(
-    nodes: np.ndarray, laws: Marginals, h: Guess, states: np.ndarray, parts: np.ndarray
+    nodes: np.ndarray, laws: Marginals, h: Solution, states: np.ndarray, parts: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """f + Ah in each state, and each part's sums of its derivatives.
 
@@ -229,7 +231,7 @@ def residual(
 def _apply_generator(
     nodes: np.ndarray,
     laws: Marginals,
-    h: Guess,
+    h: Solution,
     states: np.ndarray,
     parts: np.ndarray,
     pull: np.ndarray,
@@ -243,14 +245,14 @@ def _apply_generator(
     for row in range(len(rewards)):
         first, part, total = row * count, at(parts, row), 0.0
         for i in range(count):
-            chain, w, move, x = at(laws.chains, i), at(h.weights, i), at(moves, i), np.int64(at(states, first + i))
+            chain, w, move, x = at(laws.chains, i), at(h.weights, i), at(moves, i), to_int(at(states, first + i))
             place = chain.start + (x if x < chain.top else chain.top)
             drawn = at(pull, first + i) if len(pull) else 0.0
             move.enter = w.arrived + (at(h.rises, place) + drawn if x < at(nodes, i).capacity else w.blocked)
             move.leave = -at(h.rises, place - (place > 0)) - drawn
         for i in range(count):
             node, chain, w, move = at(nodes, i), at(laws.chains, i), at(h.weights, i), at(moves, i)
-            x = np.int64(at(states, first + i))
+            x = to_int(at(states, first + i))
             busy = _busy(node, x)
             queue, rate = x - busy, node.service_rate * busy
             leaving = w.finished + move.leave

@@ -8,7 +8,7 @@ import numpy as np
 from sa_opt.errors import InputError, UnstableError
 from sa_opt.expressions import Call, Name, Scope
 from sa_opt.models.base import Blocks, MarkovSimulator, Point, Ratio, Simulator
-from sa_opt.models.queueing import counters, events, memory, records
+from sa_opt.models.queueing import counters, events, memory, records, traps
 from sa_opt.models.queueing.calendar import doubled
 from sa_opt.models.queueing.counters import BY_JOBS, Total, Watch
 from sa_opt.models.queueing.flows import Flows
@@ -35,7 +35,7 @@ class NetworkSimulator(Simulator):
         self.layout = Layout(network, scope, self.inputs)
         self.warnings += [f"{site.place}: no job gets here; is a route missing?" for site in self.layout.unvisited()]
         self.flows = Flows(self.layout)
-        self.limits = self.layout.limits
+        self.limits |= self.layout.limits
         self.stable_below_full_load = self.flows.complete
         self.cost = 18 + 6 * np.log2(len(self.layout.sites) + 1)
         self._metrics = counters.metrics(self.layout)
@@ -56,15 +56,27 @@ class NetworkSimulator(Simulator):
         return [*self._metrics, *self._timed]
 
     def metric(self, node: Name | Call, scope: Scope) -> Ratio | None:
-        if (share := self._timed.get(node.name)) is None:
-            return super().metric(node, scope)
         if isinstance(node, Name) and node.name in scope.known:
-            return None
+            return super().metric(node, scope)
+        if node.name in self._timed:
+            ratio: Ratio | None = self._watch(node, self._timed[node.name])
+        else:
+            ratio = super().metric(node, scope)
+        warning = traps.review_metric(self.layout, node.name, ratio)
+        if warning and warning not in self.warnings:
+            self.warnings.append(warning)
+        return ratio
+
+    def _watch(self, node: Name | Call, share: counters.TimedShare) -> Ratio:
         if not isinstance(node, Call) or len(node.args) != 1 or node.keywords:
             raise InputError(f"{node.name} takes one argument, the limit: {node.name}(0.5)")
         limit = node.text.partition("(")[2][:-1].rstrip().removesuffix(",")
         self._watches.append(Watch(share, self.inputs.number(limit, node.text, NOT_NEGATIVE), self.width))
         return Ratio(self.width - 1, share.jobs, if_empty=float(share.within), is_share=True)
+
+    def idle(self, setting: Setting, totals: Sequence[Total]) -> list[bool]:
+        reached = self.flows.reached(setting)
+        return [reached.isdisjoint(total.lanes) for total in totals]
 
     def watched(self, counter: int) -> tuple[tuple[int, ...], int]:
         """The lanes of a counter that holds times against a limit, and the limit's position among the inputs."""

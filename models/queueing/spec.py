@@ -1,12 +1,20 @@
 """Queues and networks as users describe them."""
 
-from typing import Literal
+import math
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, PlainValidator
 
 from sa_opt.expressions import Scope
 from sa_opt.models.base import Model, Simulator
-from sa_opt.schema import Formula, Spec
+from sa_opt.schema import Formula, Spec, number_or_text
+
+Limit = Annotated[str | float, PlainValidator(lambda value: "inf" if _is_infinite(value) else number_or_text(value))]
+"""A formula, or infinity for no limit."""
+
+
+def _is_infinite(value: object) -> bool:
+    return isinstance(value, float) and value == math.inf
 
 
 class Visit(Spec):
@@ -14,7 +22,7 @@ class Visit(Spec):
 
     arrivals: Formula | None = Field(default=None, description="Time between arrivals from outside.")
     service: Formula | None = Field(default=None, description="Service time.")
-    patience: Formula | None = Field(default=None, description="Longest wait before leaving; unlimited if left out.")
+    patience: Limit | None = Field(default=None, description="Longest wait before leaving; unlimited if left out.")
     route: dict[str, Formula] | None = Field(default=None, description="Chance of each next station. The rest leaves.")
     population: Formula | None = Field(default=None, description="Jobs that start here and never leave the network.")
 
@@ -22,8 +30,8 @@ class Visit(Spec):
 class Station(Visit):
     """One station of a network."""
 
-    servers: Formula = Field(default=1, description="Number of servers.")
-    capacity: Formula | None = Field(default=None, description="Most jobs present, those in service included.")
+    servers: Limit = Field(default=1, description='Number of servers, or "inf".')
+    capacity: Limit | None = Field(default=None, description="Most jobs present, those in service included.")
     blocking: bool = Field(default=False, description="A finished job holds its server while its next station is full.")
     classes: dict[str, Visit] = Field(default={}, description="What each class of jobs does here.")
 
@@ -53,9 +61,9 @@ class Queue(Model):
     kind: Literal["queue"] = "queue"
     arrivals: Formula = Field(description="Time between arrivals.")
     service: Formula = Field(description="Service time.")
-    servers: Formula = Field(default=1, description="Number of servers.")
-    capacity: Formula | None = Field(default=None, description="Most jobs present, those in service included.")
-    patience: Formula | None = Field(default=None, description="Longest wait before leaving; unlimited if left out.")
+    servers: Limit = Field(default=1, description='Number of servers, or "inf".')
+    capacity: Limit | None = Field(default=None, description="Most jobs present, those in service included.")
+    patience: Limit | None = Field(default=None, description="Longest wait before leaving; unlimited if left out.")
 
     def bind(self, scope: Scope) -> Simulator:
         from sa_opt.models.queueing.layout import ONLY_STATION

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sa_opt.models.parts import at, called, inlined, pick
+from sa_opt.models.parts import at, called, inlined, pick, to_int
 from sa_opt.models.queueing.nodes import NONE, add_jobs
 from sa_opt.models.sampling import bits
 from sa_opt.models.sampling.bits import Bits
@@ -43,7 +43,7 @@ def _find(tree: np.ndarray, left: float) -> tuple[int, float]:
         beyond = left >= at(tree, place)
         left = pick(beyond, left - at(tree, place), left)
         place += np.uint64(beyond)
-    return np.int64(place - leaves), left
+    return to_int(place - leaves), left
 
 
 @inlined
@@ -72,7 +72,7 @@ def _jump(net: Net, laws: Laws, ticket: Bits, now: float, scores: np.ndarray) ->
             node.abandoned += 1
             return
         node.served += 1
-        target = NONE if node.route == NONE else np.int64(draw_listed(laws, node.route, bits.following(ticket), scores))
+        target = NONE if node.route == NONE else to_int(draw_listed(laws, node.route, bits.following(ticket), scores))
         if target == NONE:
             node.finished += 1
         else:

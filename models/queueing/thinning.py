@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sa_opt.models.parts import at, called, inlined
+from sa_opt.models.parts import at, called, inlined, to_int
 from sa_opt.models.queueing.nodes import add_jobs
 from sa_opt.models.sampling import bits
 
@@ -106,7 +106,7 @@ def advance(net: Net, clock: Any, total: float, events: int, until: float) -> in
         add_jobs(target, enters, now)
         target.blocked += fires - enters
         move.fired += fires
-        done += fires
+        done += to_int(fires)
     clock.now, clock.stream = now, stream
     return done
 

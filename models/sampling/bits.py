@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from sa_opt.models.parts import at, called, inlined
+from sa_opt.models.parts import at, called, inlined, to_int
 
 Bits = Any
 """An unsigned 64-bit integer in compiled code."""
@@ -57,7 +57,7 @@ def term(ticket: Bits, number: int) -> Bits:
 @inlined
 def uniform(ticket: Bits) -> float:
     """Strictly between 0 and 1, from the ticket's top 52 bits."""
-    return (float(np.int64(ticket >> np.uint64(12))) + 0.5) * 2.0**-52
+    return (float(to_int(ticket >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
 def _ziggurat(
@@ -86,7 +86,7 @@ _NORMAL_WIDTHS, _NORMAL_HEIGHTS = _ziggurat(
 
 @inlined
 def _layer(ticket: Bits) -> int:
-    return np.int64(ticket & np.uint64(_LAYERS - 1))
+    return to_int(ticket & np.uint64(_LAYERS - 1))
 
 
 @inlined
@@ -120,7 +120,7 @@ def _exponential_at_edge(ticket: Bits) -> float:
 def normal(ticket: Bits) -> float:
     layer = _layer(ticket)
     x = uniform(ticket) * at(_NORMAL_WIDTHS, layer)
-    sign = float(np.int64(ticket >> np.uint64(7)) & 2) - 1.0
+    sign = float(to_int(ticket >> np.uint64(7)) & 2) - 1.0
     return sign * (x if x < at(_NORMAL_WIDTHS, layer + 1) else _half_normal_at_edge(ticket))
 
 

@@ -1,12 +1,14 @@
 """What a number must satisfy for a model to make sense."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from sa_opt.expressions import Expr
+from sa_opt.expressions import Expr, evaluate
 
 ROUNDING = 1e-9
+ROUNDERS = "ceil(...), floor(...) or round(...)"
 HUGE = 1e100
 """The largest size of any number in a model. Variances of larger ones would overflow."""
 
@@ -16,6 +18,14 @@ class Domain(NamedTuple):
     low: float
     high: float = HUGE
     whole: bool = False
+
+    def allows(self, value: float) -> bool:
+        return self.low <= value <= self.high and not (self.whole and is_fraction(value))
+
+    def closed_ends(self) -> tuple[float | None, float | None]:
+        """The lowest and the highest value as a user would write them, or None where that is not allowed itself."""
+        low, high = round(self.low, 5) + 0.0, round(self.high, 5)
+        return low if -HUGE < self.low <= low else None, high if high <= self.high < HUGE else None
 
 
 FINITE = Domain("must be a finite number, of size 1e100 at most", -HUGE)
@@ -35,9 +45,18 @@ class Rule(NamedTuple):
     domain: Domain
     subject: str
 
-    def complaint(self, value: float) -> str:
+    def holds(self, point: Mapping[str, float]) -> bool:
+        return self.domain.allows(float(evaluate(self.node, point)))
+
+    def complaint(self, value: float, where: str = "", cure: str = "") -> str:
         domain = FINITE if value > HUGE else self.domain
-        return f"{self.subject} {domain.wording}, but is {value:.10g}".lstrip()
+        if domain.whole and is_fraction(value):
+            cure = f"round it with {ROUNDERS}"
+        return f"{self.subject} {domain.wording}, but is {value:.10g}{where}{f'; {cure}' * bool(cure)}".lstrip()
+
+
+def is_fraction(value: float) -> bool:
+    return ROUNDING < value % 1 < 1 - ROUNDING
 
 
 def outside(values: np.ndarray, low: np.ndarray, high: np.ndarray, must_be_whole: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sa_opt.models.parts import at, called, inlined
+from sa_opt.models.parts import at, called, inlined, to_int
 from sa_opt.models.sampling import bits
 from sa_opt.models.sampling.bits import Bits
 
@@ -55,7 +55,7 @@ def draw(laws: Laws, index: int, ticket: Bits, scores: np.ndarray) -> float:
 
 @inlined
 def _empirical(law: Any, args: np.ndarray, tables: np.ndarray, ticket: Bits) -> float:
-    return at(args, law.first) * at(tables, law.table + np.int64(bits.uniform(ticket) * law.count))
+    return at(args, law.first) * at(tables, law.table + to_int(bits.uniform(ticket) * law.count))
 
 
 @inlined
@@ -81,7 +81,7 @@ def choose(laws: Laws, index: int, ticket: Bits, scores: np.ndarray) -> int:
     """The position of a discrete law's outcome. Its arguments are the chances, then the values."""
     law = at(laws.rows, index)
     if law.table >= 0:
-        chosen = np.int64(_look_up(law, laws.tables, ticket))
+        chosen = to_int(_look_up(law, laws.tables, ticket))
     else:
         left, chosen = bits.uniform(ticket), 0
         for position in range(law.count - 1):
@@ -98,7 +98,7 @@ def _look_up(law: Any, tables: np.ndarray, ticket: Bits) -> float:
     """Inversion, starting from the guide's hint (Chen and Asau, 1974)."""
     u = bits.uniform(ticket)
     cumulative = law.table + law.count
-    position = np.int64(at(tables, cumulative + law.count + np.int64(u * law.count * GUIDE_CELLS)))
+    position = to_int(at(tables, cumulative + law.count + to_int(u * law.count * GUIDE_CELLS)))
     while at(tables, cumulative + position) < u:
         position += 1
     return at(tables, law.table + position)

@@ -1,8 +1,8 @@
 """Each distribution as users write it, turned into the arguments that `draws` takes."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,18 @@ class Law:
     history: History | None = None
     """What an empirical law resamples."""
     warnings: Sequence[str] = ()
+    terms: Sequence["Law"] = ()
+    """For a sum, its independent terms. Their arguments, one after another, are its own."""
+
+    @property
+    def summands(self) -> Sequence["Law"]:
+        return self.terms or [self]
+
+    def split(self, args: Sequence[float]) -> Iterator[tuple["Law", Sequence[float]]]:
+        """Each of the summands, with its part of `args`."""
+        for term in self.summands:
+            yield term, args[: len(term.args)]
+            args = args[len(term.args) :]
 
     @property
     def sample(self) -> np.ndarray:
@@ -38,6 +50,8 @@ class Law:
     @property
     def score_count(self) -> int:
         """How many leading arguments have a column of scores."""
+        if self.terms:
+            return len(self.args) * any(term.score_count for term in self.terms)
         if self.family == draws.DISCRETE:
             return len(self.args) // 2
         return {draws.EXPONENTIAL: 1, draws.UNIFORM: 0, draws.DETERMINISTIC: 0, draws.EMPIRICAL: 0}.get(self.family, 2)
@@ -51,6 +65,8 @@ class Law:
     @property
     def is_whole(self) -> bool:
         """Whether every outcome is a whole number, at any point."""
+        if self.terms:
+            return all(term.is_whole for term in self.terms)
         if self.family == draws.EMPIRICAL and np.any(self.sample % 1):
             return False
         countable = self.family >= draws.POISSON or self.family == draws.DETERMINISTIC
@@ -59,10 +75,21 @@ class Law:
     @property
     def is_endless(self) -> bool:
         """Whether this is a clock whose rate is zero at any point."""
-        return self.family == draws.EXPONENTIAL and _is_zero(self.args[0])
+        return any(term.family == draws.EXPONENTIAL and _is_zero(term.args[0]) for term in self.summands)
+
+    @property
+    def least(self) -> Expr:
+        """No outcome is below this."""
+        if self.family in (draws.UNIFORM, draws.TRIANGULAR, draws.DETERMINISTIC):
+            return self.args[0]
+        if self.family == draws.DISCRETE:
+            return apply("min", *self.support) if len(self.support) > 1 else self.support[0]
+        return apply("*", self.args[0], self.sample.min()) if self.history else Number(0.0)
 
     def has_atoms(self, args: Sequence[float]) -> bool:
         """Whether two draws can be equal."""
+        if self.terms:
+            return all(term.has_atoms(own) for term, own in self.split(args))
         if self.family in (draws.UNIFORM, draws.TRIANGULAR):
             return args[0] == args[-1]
         if self.family in (draws.LOGNORMAL, draws.NORMAL):
@@ -70,6 +97,8 @@ class Law:
         return self.family not in (draws.EXPONENTIAL, draws.GAMMA, draws.WEIBULL)
 
     def mean(self, args: Sequence[float]) -> float:
+        if self.terms:
+            return sum(term.mean(own) for term, own in self.split(args))
         if self.family == draws.EMPIRICAL:
             return args[0] * float(self.sample.mean())
         try:
@@ -206,17 +235,55 @@ def empirical(factor: Expr, history: History) -> Law:
     return Law(draws.EMPIRICAL, [factor], support=[factor], history=history, warnings=history.warnings)
 
 
+def summed(terms: Sequence[Law], shift: Expr) -> Law:
+    """A sum of independent terms and a number. The number may be negative, as long as no outcome is."""
+    rules = [rule for term in terms for rule in term.rules]
+    if not _is_zero(shift):
+        rules.append(Rule(apply("+", shift, *(term.least for term in terms)), NOT_NEGATIVE, "its least value"))
+        terms = [*terms, Law(draws.DETERMINISTIC, [shift], support=[shift])]
+    if len(terms) == 1:
+        return terms[0]
+    return Law(
+        draws.SUM,
+        [arg for term in terms for arg in term.args],
+        rules,
+        support=[node for term in terms for node in term.support],
+        edges=[edge for term in terms for edge in term.edges],
+        warnings=[warning for term in terms for warning in term.warnings],
+        terms=terms,
+    )
+
+
+def _by_sd(by_cv: Callable[[Expr, Expr, Expr], Law], spreads: Domain) -> Callable[[Expr, Expr, Expr], Law]:
+    def build(factor: Expr, mean: Expr, sd: Expr) -> Law:
+        if _is_zero(sd) and (by_cv is not negative_binomial or _is_zero(mean)):
+            return deterministic(factor, mean)
+        law = by_cv(factor, mean, apply("/", sd, mean))
+        return replace(law, rules=[Rule(mean, POSITIVE, "mean"), Rule(sd, spreads, "sd"), *law.rules])
+
+    return build
+
+
+def _normal_by_cv(factor: Expr, mean: Expr, cv: Expr) -> Law:
+    law = normal(factor, mean, cv if _is_zero(cv) else apply("*", mean, cv))
+    return replace(law, rules=[*_not_negative(mean=mean, cv=cv), *law.rules])
+
+
 FORMS: dict[str, dict[tuple[str, ...], Callable[..., Law]]] = {
     "exponential": {("rate",): exponential_by_rate, ("mean",): exponential_by_mean},
-    "gamma": {("mean", "cv"): gamma_by_mean, ("shape", "scale"): gamma_by_shape},
-    "lognormal": {("mean", "cv"): lognormal},
+    "gamma": {
+        ("mean", "cv"): gamma_by_mean,
+        ("mean", "sd"): _by_sd(gamma_by_mean, POSITIVE),
+        ("shape", "scale"): gamma_by_shape,
+    },
+    "lognormal": {("mean", "cv"): lognormal, ("mean", "sd"): _by_sd(lognormal, NOT_NEGATIVE)},
     "weibull": {("shape", "scale"): weibull},
     "uniform": {("low", "high"): uniform},
     "triangular": {("low", "mode", "high"): triangular},
     "deterministic": {("value",): deterministic},
-    "normal": {("mean", "sd"): normal},
+    "normal": {("mean", "sd"): normal, ("mean", "cv"): _normal_by_cv},
     "poisson": {("mean",): poisson},
-    "negative_binomial": {("mean", "cv"): negative_binomial},
+    "negative_binomial": {("mean", "cv"): negative_binomial, ("mean", "sd"): _by_sd(negative_binomial, NOT_NEGATIVE)},
     "discrete": {("values", "probabilities"): discrete},
 }
 """For each distribution, the ways to give its arguments. Unnamed arguments follow the first."""

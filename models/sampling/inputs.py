@@ -5,6 +5,7 @@ parameters is one sparse product here, so a built-in kernel compiles once for al
 """
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,14 +14,13 @@ import numpy as np
 from scipy import sparse
 
 from sa_opt.errors import InputError, located
-from sa_opt.expressions import Expr, Number, Scope, Source, Vector, evaluate, stepwise_names
+from sa_opt.expressions import Expr, Number, Scope, Source, Vector, apply, evaluate, partials, stepwise_names
 from sa_opt.models.base import BlindScoreError, Point, Role, Simulator
 from sa_opt.models.sampling import draws, tabulation
-from sa_opt.models.sampling.domains import HUGE, ROUNDING, Domain, Rule, outside
+from sa_opt.models.sampling.domains import HUGE, ROUNDERS, ROUNDING, Domain, Rule, outside
 from sa_opt.models.sampling.draws import LAW, Laws
 from sa_opt.models.sampling.families import Law
 from sa_opt.models.sampling.syntax import read_law
-from sa_opt.tables.records import History
 
 
 def spoken(point: Point, names: frozenset[str]) -> str:
@@ -40,19 +40,22 @@ class Inputs:
         self.places: list[str] = []
         self.firsts: list[int] = []
         self._rules: list[Rule] = []
+        self._reviewed: set[str] = set()
 
     def number(self, source: Source, place: str, domain: Domain, role: Role = Role.THRESHOLD) -> int:
         """Add a number that has no score, and return its position among the values."""
         with located(place):
             node = self._scope.bind(source)
             if domain.whole and (fractional := node.names - self._scope.integers - stepwise_names(node)):
-                raise InputError(f"must be a whole number, so declare '{min(fractional)}' with integer = true")
+                raise InputError(
+                    f"must be a whole number, so declare '{min(fractional)}' with integer = true, or use {ROUNDERS}"
+                )
         self.require(Rule(node, domain, ""), place)
         self._owner.mark(node.names, role, place)
         return self._add(node, place)
 
-    def distribution(self, source: Source | Law, place: str) -> int:
-        """Add a distribution, and return its number."""
+    def distribution(self, source: Source | Law, place: str, doubt: Callable[[Law], list[str]] | None = None) -> int:
+        """Add a distribution, and return its number. `doubt` warns of a law that does not suit the field."""
         with located(place):
             law = source if isinstance(source, Law) else read_law(source, self._scope)
         for rule in law.rules:
@@ -62,21 +65,35 @@ class Inputs:
         self.firsts.append(len(self.nodes))
         for node in law.args:
             self._add(node, place)
-        self._owner.warnings += [f"{place}: {warning}" for warning in law.warnings]
+        if place not in self._reviewed:  # The classes at a station share its fields.
+            self._reviewed.add(place)
+            self._owner.warnings += [f"{place}: {text}" for text in (*law.warnings, *(doubt(law) if doubt else ()))]
+            self._owner.histories += [(place, term.history) for term in law.summands if term.history]
         self.laws.append(law)
         self.places.append(place)
         return len(self.laws) - 1
-
-    def histories(self) -> list[tuple[str, History]]:
-        """Each history that is resampled, with the field that names it."""
-        return [(place, law.history) for law, place in zip(self.laws, self.places, strict=True) if law.history]
 
     def require(self, rule: Rule, place: str) -> None:
         rule = rule._replace(subject=f"{place}: {rule.subject}".rstrip())
         if not isinstance(rule.node, Number):
             self._rules.append(rule)
-        elif _breaks(rule.node.value, rule.domain):
+            self._declare_limits(rule)
+        elif not rule.domain.allows(rule.node.value):
             raise InputError(rule.complaint(rule.node.value))
+
+    def _declare_limits(self, rule: Rule) -> None:
+        """Bounds keep one parameter valid. A rule on several becomes a limit, along which a search can slide."""
+        node = rule.node
+        if not len(node.names) > 1 or not node.names <= self._parameters or stepwise_names(node):
+            return
+        if not partials(node, node.names):
+            return
+        for end, word, sign in zip(rule.domain.closed_ends(), ("least", "most"), (-1, 1), strict=True):
+            if end is not None:
+                text = f"{rule.subject} must be at {word} {end:g}"
+                texts = (f"{text} ({number})" if number > 1 else text for number in itertools.count(1))
+                unused = next(text for text in texts if text not in self._owner.limits)
+                self._owner.limits[unused] = apply("*", sign, apply("+", node, -end))
 
     def _add(self, node: Expr, place: str) -> int:
         self._owner.used |= node.names & self._parameters
@@ -89,8 +106,8 @@ class Inputs:
             if len(rule.node.names) == 1 and (name := min(rule.node.names)) in low:
                 inset = 0 if name in self._scope.integers else 1e-6 * (high[name] - low[name])
                 for end, value in (("low", low[name] + inset), ("high", high[name] - inset)):
-                    if _breaks(found := float(evaluate(rule.node, {name: value})), rule.domain):
-                        raise InputError(f"{rule.complaint(found)} at the {end} bound of '{name}'; narrow its bounds")
+                    if not rule.domain.allows(found := float(evaluate(rule.node, {name: value}))):
+                        raise InputError(rule.complaint(found, f" at the {end} bound of '{name}'", "narrow its bounds"))
 
     def state_rules(self) -> list[Rule]:
         """The rules that involve more than parameters, which only a kernel can check."""
@@ -111,7 +128,7 @@ class Inputs:
         rules, checked, *domains = self._checks
         if rules and (broken := np.flatnonzero(outside(values := checked(point), *domains))).size:
             rule = rules[broken[0]]
-            raise InputError(rule.complaint(values[broken[0]]) + spoken(point, rule.node.names))
+            raise InputError(rule.complaint(values[broken[0]], spoken(point, rule.node.names)))
         args = self._vector(point)
         rows, tables = self._layout if not self._moving_tables else self._tabulated(args)
         return Setting(self, dict(point), Laws(rows, args, tables))
@@ -121,19 +138,35 @@ class Inputs:
 
     @cached_property
     def _moving_tables(self) -> bool:
-        return any(law.names and law.family in tabulation.TABULATED for law in self.laws)
+        return any(law.names and law.family in tabulation.TABULATED for law, *_ in self.drawn)
 
     @cached_property
     def _layout(self) -> tuple[np.ndarray, np.ndarray]:
         return self._tabulated(np.array([node.value if isinstance(node, Number) else np.nan for node in self.nodes]))
 
+    @cached_property
+    def drawn(self) -> list[tuple[Law, int, int]]:
+        """For each of `Laws.rows`: its law, where its arguments start, and the distribution that it belongs to.
+
+        The distributions come first, under their own numbers, and then the terms of those that are sums.
+        """
+        rows = list(zip(self.laws, self.firsts, itertools.count()))
+        for number, law in enumerate(self.laws):
+            firsts = itertools.accumulate((len(term.args) for term in law.terms), initial=self.firsts[number])
+            rows += zip(law.terms, firsts, itertools.repeat(number))
+        return rows
+
     def _tabulated(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        rows, tables, filled = [], [np.empty(0)], 0
-        for index, law in enumerate(self.laws):
+        rows, tables, filled, next_term = [], [np.empty(0)], 0, len(self.laws)
+        for law, first, _ in self.drawn:
             count, table = law.score_count if law.family == draws.DISCRETE else len(law.sample), law.sample
             if law.family in tabulation.TABULATED and law.names <= self._parameters:
-                count, table = tabulation.tabulate(law.family, tuple(self.arguments(index, values)))
-            rows.append((law.family, self.firsts[index], count, filled if table.size else -1, -1, 0))
+                count, table = tabulation.tabulate(law.family, tuple(values[first : first + len(law.args)].tolist()))
+            if law.terms:
+                rows.append((law.family, first, len(law.terms), next_term, -1, 0))
+                next_term += len(law.terms)
+            else:
+                rows.append((law.family, first, count, filled if table.size else -1, -1, 0))
             tables.append(table)
             filled += table.size
         return np.array(rows, dtype=LAW), np.concatenate(tables)
@@ -150,7 +183,10 @@ class Inputs:
             if wanted:
                 args += law.args[: law.score_count]
                 edges += [(edge, place) for edge in law.edges if edge.names & scorable]
-        shaped = [not law.shape.names.isdisjoint(scorable) for law in self.laws]
+        for term, first, whole in self.drawn[len(self.laws) :]:
+            wanted = term.score_count and not term.names.isdisjoint(scorable)
+            columns.append(columns[whole] + first - self.firsts[whole] if wanted else -1)
+        shaped = [not law.shape.names.isdisjoint(scorable) for law, *_ in self.drawn]
         edges = [(edge, place) for edge, place in edges if edge.names <= self._parameters]
         names = self._scope.parameters
         watched, places = Vector([edge for edge, _ in edges], names), [place for _, place in edges]
@@ -166,7 +202,7 @@ class Inputs:
 
 @dataclass(frozen=True)
 class Scoring:
-    """Which arguments are scored: each law's first column, and the expression behind each column."""
+    """Which arguments are scored: the first column of each of `Laws.rows`, and the expression behind each column."""
 
     scorable: np.ndarray
     """For each parameter, whether it has a score."""
@@ -232,8 +268,3 @@ class Setting:
         if shape[0] * shape[1] <= 1024:
             return np.nan_to_num(args.jacobian(self.point), posinf=0, neginf=0)
         return sparse.csr_array((np.nan_to_num(args.slopes(self.point), posinf=0, neginf=0), args.pattern[:2]), shape)
-
-
-def _breaks(value: float, domain: Domain) -> bool:
-    fraction = domain.whole and abs(value - np.rint(value)) > ROUNDING
-    return bool(fraction) or not domain.low <= value <= domain.high

@@ -1,6 +1,6 @@
 """Read a distribution, such as "gamma(mean=2, cv=0.5) / speed", from an expression."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +8,7 @@ from sa_opt.errors import InputError, suggest
 from sa_opt.expressions import Call, Expr, Items, Number, Op, Scope, Source, Text, apply, parse
 from sa_opt.expressions.parser import quoted
 from sa_opt.expressions.tree import FUNCTIONS
-from sa_opt.models.sampling import families
+from sa_opt.models.sampling import doubts, families
 from sa_opt.models.sampling.domains import NOT_NEGATIVE, Rule
 from sa_opt.models.sampling.families import FORMS, Law
 from sa_opt.tables import history
@@ -38,22 +38,45 @@ def _draws(node: Expr) -> bool:
 
 
 def _scaled(node: Expr, factor: Expr, scope: Scope, source: str) -> Law:
-    """The law of `factor` times `node`. Products, quotients and constant choices are peeled off on the way in."""
+    """The law of `factor` times `node`."""
+    found = list(_terms(node, factor, scope, source))
+    laws, shifts = [term for term in found if isinstance(term, Law)], [term for term in found if isinstance(term, Expr)]
+    shift = apply("+", *shifts) if shifts else Number(0.0)
+    return families.summed(laws, shift) if laws else families.deterministic(Number(1.0), shift)
+
+
+def _terms(node: Expr, factor: Expr, scope: Scope, source: str) -> Iterator[Law | Expr]:
+    """What adds up to `factor` times `node`. Products, quotients and constant choices are peeled off on the way in."""
     if not _draws(node):
-        return families.deterministic(Number(1.0), apply("*", factor, scope.numeric(node, source)))
-    if isinstance(node, Call) and node.name not in FUNCTIONS:
+        yield apply("*", factor, scope.numeric(node, source))
+    elif isinstance(node, Call) and node.name not in FUNCTIONS:
         if node.name not in _DISTRIBUTIONS:
             raise InputError(f"unknown distribution '{node.name}'.{suggest(node.name, [*_DISTRIBUTIONS, *FUNCTIONS])}")
         law = _empirical(node, factor, scope) if node.name == "empirical" else _named(node, factor, scope)
-        return replace(law, rules=[Rule(factor, NOT_NEGATIVE, "the multiplier"), *law.rules])
+        yield replace(law, rules=[Rule(factor, NOT_NEGATIVE, "the multiplier"), *law.rules])
+    elif isinstance(node, Op) and node.op == "+":
+        for term in node.args:
+            yield from _terms(term, factor, scope, source)
+    else:
+        yield from _terms(*_peeled(node, factor, scope, source), scope, source)
+
+
+def _peeled(node: Expr, factor: Expr, scope: Scope, source: str) -> tuple[Expr, Expr]:
+    """The random part of a product, a quotient or a constant choice, and its factor."""
     if isinstance(node, Op):
         random = [position for position, arg in enumerate(node.args) if _draws(arg)]
         if (node.op == "*" and len(random) == 1) or (node.op == "/" and random == [0]):
             others = [scope.numeric(arg, source) for position, arg in enumerate(node.args) if position != random[0]]
-            return _scaled(node.args[random[0]], apply(node.op, factor, *others), scope, source)
+            return node.args[random[0]], apply(node.op, factor, *others)
         if node.op == "if" and 0 not in random and isinstance(test := scope.numeric(node.args[0], source), Number):
-            return _scaled(node.args[1 if test.value else 2], factor, scope, source)
-    raise InputError(f"{quoted(source)} must be one distribution, which may be multiplied or divided by a number")
+            return node.args[1 if test.value else 2], factor
+    if isinstance(node, Call) and node.name in ("ceil", "floor", "round"):
+        cure = "For whole numbers, use poisson, negative_binomial or discrete. A drawn lead time is rounded anyway"
+        raise InputError(f"{quoted(source)} rounds a distribution, but {node.name} takes only a number. {cure}")
+    raise InputError(
+        f"{quoted(source)} must be one distribution or a sum of them; "
+        "each may be shifted by a number, and multiplied or divided by one"
+    )
 
 
 def _by_name(call: Call, names: Sequence[str]) -> dict[str, Expr] | None:
@@ -70,9 +93,14 @@ def _named(call: Call, factor: Expr, scope: Scope) -> Law:
             arguments: list[Any] = [read(scope, given[name], call.text) for name in names]
             if call.name == "discrete" and len(arguments[0]) != len(arguments[1]):
                 raise InputError(f"discrete has {len(arguments[0])} values but {len(arguments[1])} probabilities")
-            return build(factor, *arguments)
+            law = build(factor, *arguments)
+            if names == ("mean", "cv") and call.name != "normal":
+                return replace(law, warnings=[*law.warnings, *doubts.spread_as_cv(call, given["cv"], *arguments)])
+            return law
     known = [name for names in forms for name in names]
     hint = next((f" '{name}' is unknown.{suggest(name, known)}" for name in call.keywords if name not in known), "")
+    if call.name == "poisson" and "rate" in call.keywords:
+        hint = " It draws a count. For Poisson arrivals at a rate, write exponential(rate=...)."
     wanted = " or ".join(f"({', '.join(names)})" for names in forms)
     raise InputError(f"{call.name} takes {wanted}, in {quoted(call.text)}.{hint}")
 

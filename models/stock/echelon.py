@@ -111,6 +111,10 @@ class SupplyChainSimulator(Simulator):
             setting.check_mean(law)
         return setting
 
+    def idle(self, setting: Setting, totals: Sequence[tuple[int, ...]]) -> list[bool]:
+        demands = [[self.stages["demand"][(counter - 1) // p.COUNTERS] for counter in total] for total in totals]
+        return [not any(map(setting.mean, laws)) for laws in demands]
+
     def lag(self, setting: Setting) -> float:
         """The longest chain of lead times."""
         behind = setting.values[self.lead_times]

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sa_opt.errors import InputError
-from sa_opt.expressions import Name, Scope
+from sa_opt.expressions import Name, Scope, evaluate_all
 from sa_opt.models.base import Blocks, Point, Ratio, Role, Simulator
 from sa_opt.models.sampling.domains import FINITE, NOT_NEGATIVE, POSITIVE
-from sa_opt.models.sampling.inputs import Inputs, Setting
+from sa_opt.models.sampling.doubts import rounded_lead_time
+from sa_opt.models.sampling.inputs import Inputs, Setting, spoken
 from sa_opt.models.sampling.syntax import is_random
 from sa_opt.models.stock import periods as p
 from sa_opt.models.stock.pipeline import LEAD_TIME, widened
@@ -74,6 +75,15 @@ class InventorySimulator(Simulator):
 
     def check_bounds(self, low: Point, high: Point) -> None:
         self.inputs.check_bounds(low, high)
+        if self._lead_law != p.NONE:
+            law = self.inputs.laws[self._lead_law]
+            middle = {name: (low.get(name, high[name]) + high[name]) / 2 for name in high}
+            if all(rule.holds(middle) for rule in law.rules):
+                doubts = rounded_lead_time(law, evaluate_all(law.args, middle), spoken(middle, law.names))
+                self.warnings += [f"model.lead_time: {doubt}" for doubt in doubts]
+
+    def idle(self, setting: Setting, totals: Sequence[int]) -> list[bool]:
+        return [not setting.mean(self.demand)] * len(totals)
 
     def configure(self, point: Point) -> Setting:
         setting = self.inputs.at(point)

@@ -34,6 +34,6 @@ def evaluate(
             metrics=survey.metrics(),
             constraints=survey.constraints(),
             steps=lab.steps,
-            warnings=[*problem.warnings, *shortness(chains, survey.steps)],
+            warnings=[*problem.warnings, *survey.warnings(), *shortness(chains, survey.steps)],
             settings=settings(problem, seed=seed, steps=steps),
         )

@@ -1,6 +1,8 @@
 """Estimate the objective, every metric and each constraint's slack at one point, by batch means."""
 
 import math
+from collections.abc import Sequence
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -17,18 +19,28 @@ from sa_opt.simulation.placement import stable_setting
 UNKNOWN = Estimate(math.nan, math.nan, math.nan)
 
 
+@runtime_checkable
+class KnowsItsFlows(Protocol):
+    def idle(self, setting: Any, totals: Sequence[Any]) -> list[bool]:
+        """For each denominator of a metric, whether it is 0 because no job or demand comes its way at this point."""
+
+
 def estimates(values: np.ndarray, noise: np.ndarray) -> list[Estimate]:
     low, high = statistics.interval(values, noise)
     return [Estimate(*ends) for ends in zip(values.tolist(), low.tolist(), high.tolist(), strict=True)]
 
 
 class Survey:
-    """Call `extend` one or more times; the estimates use all that has been run."""
+    """Call `extend` one or more times; the estimates use all that has been run.
+
+    A metric is *empty* if nothing counted towards it. If nothing comes its way either, a promise on it holds. Otherwise
+    it is unknown, and so is any objective or constraint that uses it.
+    """
 
     def __init__(self, problem: Problem, chains: Chains, point: Point) -> None:
         self._goals, self._chains, self._point = problem.goals, chains, point
         self.setting = stable_setting(problem, point)
-        simulator = problem.simulator
+        self._simulator = simulator = problem.simulator
         self._metrics = {**problem.goals.named, **simulator.standard_metrics()}
         sides = (total for ratio in self._metrics.values() for total in ratio[:2] if total is not None)
         totals = list(dict.fromkeys([*problem.goals.totals, *sides]))
@@ -47,6 +59,37 @@ class Survey:
             raise InputError("no time passes in this model: every step has a duration of zero")
         return statistics.rates(self._totals[:, : 1 + len(self._goals.totals)])
 
+    def _empty(self) -> dict[str, bool]:
+        """The empty metrics, and for each whether nothing comes its way."""
+        seen = self._totals.sum(axis=0)
+        empty = {name: ratio for name, ratio in self._metrics.items() if not seen[self._columns[ratio.denominator]]}
+        if not empty or not isinstance(self._simulator, KnowsItsFlows):
+            return {}
+        idle = self._simulator.idle(self.setting, [ratio.denominator for ratio in empty.values()])
+        return dict(zip(empty, idle, strict=True))
+
+    def _known_rates(self) -> np.ndarray:
+        """`_rates`, changed so that an unknown metric comes out as NaN, and nothing else does."""
+        rates = self._rates()
+        for name, idle in self._empty().items():
+            if name in self._goals.named and not idle:
+                above, below = (self._columns[total] - 1 for total in self._metrics[name][:2])
+                rates[:, above], rates[:, below] = math.nan, 1e-300
+        return rates
+
+    def warnings(self) -> list[str]:
+        """Why a metric that the job names is empty."""
+        idle = "no job or demand gets there at this point, so the objective and the constraints count it as {:g}."
+        unknown = (
+            "no job or demand counted towards it in this run, though some can get there, so it is unknown. "
+            "If they are rare, use more steps. Otherwise they are never served there, or never leave from there."
+        )
+        return [
+            f"{name}: {idle.format(self._metrics[name].if_empty) if is_idle else unknown}"
+            for name, is_idle in self._empty().items()
+            if name in self._goals.named and not (is_idle and self._metrics[name].if_empty)
+        ]
+
     @property
     def scale(self) -> float:
         return self._goals.scale(self._rates()[0], self._point)
@@ -55,11 +98,12 @@ class Survey:
         costs = self._goals.values(self._rates(), self._point)[:, :1]
         if not np.isfinite(costs[0, 0]):
             raise InputError(f"the objective comes out as {self._goals.sign * costs[0, 0]} at this point")
+        costs = self._goals.values(self._known_rates(), self._point)[:, :1]
         return estimates(*statistics.jackknife(self._goals.sign * costs))[0]
 
     def constraints(self) -> list[ConstraintResult]:
         constraints = self._goals.constraints
-        slacks = self._goals.evaluate([apply("neg", c.excess) for c in constraints], self._rates(), self._point)
+        slacks = self._goals.evaluate([apply("neg", c.excess) for c in constraints], self._known_rates(), self._point)
         sides = self._goals.evaluate([side for c in constraints for side in c.sides], self._rates()[0], self._point)
         rounding = 1e-12 * np.abs(sides).reshape(-1, 2).max(axis=1, initial=0)
         found = estimates(*statistics.jackknife(np.where(np.abs(slacks) <= rounding, 0.0, slacks)))
@@ -71,8 +115,10 @@ class Survey:
         found = estimates(
             *statistics.jackknife(np.where(below > 0, above / below, [ratio.if_empty for ratio in ratios]))
         )
+        # Where nothing comes, a rate of service is still 1. A mean time or a share of losses has no value.
+        unknown = {name for name, idle in self._empty().items() if not (idle and self._metrics[name].if_empty)}
         return {
-            name: _share(e) if ratio.is_share else e
+            name: UNKNOWN if name in unknown else _share(e) if ratio.is_share else e
             for (name, ratio), e in zip(self._metrics.items(), found, strict=True)
         }
 
