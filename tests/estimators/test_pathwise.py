@@ -232,7 +232,7 @@ def test_agreement_with_differences_where_there_is_no_formula(model, objective, 
     at = dict(zip("abc", at, strict=True))
     problem = Problem(model=model, parameters=around(at), minimize=objective)
     found, other = (
-        sa_opt.gradient(problem, at, estimator=name, steps=2_000_000, n_jobs=1).gradient
+        sa_opt.gradient(problem, at, estimator=name, steps=3_000_000, n_jobs=1).gradient
         for name in ("pathwise", "finite-difference")
     )
     for name in at:
