@@ -133,7 +133,7 @@ FAULTS = {
         (SERVICE, "\"empirical('gone.csv', 'length')\"", "model.service: ... gone.csv"),
         (SERVICE, "\"empirical('calls.csv', 'lenght')\"", "model.service: ... Did you mean 'length'?"),
         (SERVICE, "\"empirical('calls.csv', 'length', colour=1)\"", "model.service: ... 'colour'"),
-        (SERVICE, "\"empirical(column='length')\"", "model.service: empirical takes a path and a column"),
+        (SERVICE, "\"empirical(column='length')\"", "model.service: empirical takes a path"),
         (SERVICE, "[1, 2]", "model.service: must be a number, or an expression in quotes"),
         (SERVICE, "true", "model.service: must be a number"),
         (SERVICE, f"{SERVICE}\nservers = 1.5", "model.servers: must be a whole number ... round it with ceil"),

@@ -4,13 +4,19 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from sa_opt.batch.columns import earlier_results, match_constants, near_misses
 from sa_opt.batch.formats import unguarded
 from sa_opt.errors import InputError
 from sa_opt.job import Job
 from sa_opt.problem import Constants
 from sa_opt.tables import read_table
+from sa_opt.tables.amounts import doubt_formulas
 from sa_opt.tables.cells import DASHES, quoted, tidy
+from sa_opt.tables.grid import Flags
+from sa_opt.tables.notes import some
+from sa_opt.tables.totals import find_totals
 
 
 class Catalogue:
@@ -33,6 +39,8 @@ class Catalogue:
             for name, at in self.columns.items()
             if not isinstance(job.constants[name], str)
         }
+        self.totals = self._totals(decimal, clock)
+        """Which rows look like a total or a repeated header."""
         self.warnings = [*near_misses(table, job, self.columns), *self._doubts()]
 
     def text(self, row: int, column: int) -> str:
@@ -70,6 +78,7 @@ class Catalogue:
             if number.value is not None:
                 return number.value
         elif text and text not in DASHES:  # NA may well be the name of a region or a part.
+            self.table.check_calculated(column, np.array([row]))
             return text
         if name in self.given:
             return self.given[name]
@@ -77,6 +86,15 @@ class Catalogue:
             f"{self.table.place(column, row)}: {quoted(text) if text else 'the cell'} is blank. "
             f"Fill it in, or give a value for blanks with --set {name}=VALUE."
         )
+
+    def _totals(self, decimal: str | None, clock: str | None) -> Flags:
+        table, found = self.table, self.table.summaries.copy()
+        numbers = [table.down(at).numbers(decimal, clock).values for at in self.numbers]
+        labels = [column.cells for column in table.labels]
+        for values in numbers:
+            rows = np.flatnonzero(~np.isnan(values) & ~table.summaries)
+            found[rows] |= find_totals(values[rows], [cells.take(rows) for cells in labels]).found
+        return found
 
     def _doubts(self) -> list[str]:
         table = self.table
@@ -86,6 +104,12 @@ class Catalogue:
                 doubts.append(f"{table.place(column)}: this sets '{name}', so the value given fills only its blanks.")
             if any(number.is_duration for number in self.numbers.get(column, ())):
                 doubts.append(f"{table.place(column)}: durations are read as seconds.")
+            cells = table.down(column)
+            doubts += [f"{table.place(column)}: {doubt}" for doubt in doubt_formulas(cells, np.arange(len(table)))]
+        if (hidden := np.flatnonzero(table.hidden)).size:
+            doubts.append(
+                f"{table.source}: rows that the workbook hides ({some(table.down(0), hidden)}) are tuned too."
+            )
         return doubts
 
 

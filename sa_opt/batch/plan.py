@@ -44,7 +44,7 @@ class _Planner:
         """The faults that no single cell accounts for."""
 
     def entry(self, row: int) -> Entry:
-        doubts = (_TOTAL,) if row in self._catalogue.table.summaries else ()
+        doubts = (_TOTAL,) if self._catalogue.totals[row] else ()
         try:
             problem, recorded = self._bind(row)
         except InputError as error:

@@ -8,6 +8,8 @@ _BLANKS = DASHES | {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u202a\u202c\u2060\ufeff"))
 _KEPT_AS_TEXT = re.compile(r'="(.*)"')
 
+NO_RESULT = "It is a formula with no saved result: open the file in a spreadsheet, recalculate it and save it."
+
 
 class StoredNumber(str):
     """The text of a cell that a workbook stores as a number, so that its point is surely a decimal point."""

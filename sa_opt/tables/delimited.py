@@ -4,12 +4,15 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 
 from sa_opt.errors import InputError
 from sa_opt.tables.cells import is_blank
 from sa_opt.tables.numbers import looks_numeric
-from sa_opt.tables.sheet import Row, Sheet, is_empty
+from sa_opt.tables.sheet import Sheet, is_empty
+from sa_opt.tables.splitting import IrregularError, split
 
 _DELIMITERS = "\t;|,"  # Commas lose a tie, because they also stand inside numbers and sentences.
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
@@ -17,32 +20,45 @@ _SAMPLED_LINES = 60
 _NO_DELIMITER = "\x01"  # Decoded text has none.
 
 
-def read_delimited(text: str) -> Sheet:
-    """The cells of a text whose delimiter is a comma, semicolon, tab or bar, or is declared in a `sep=` line."""
-    lines = io.StringIO(text, newline="").readlines()
-    if lines and (declared := _DECLARATION.fullmatch(lines[0])) and declared[1] not in '"\r ':
-        delimiter, lines[0] = declared[1], "\n"
+def read_delimited(data: bytes, one_column: bool = False) -> Sheet:
+    """The cells of UTF-8 text whose delimiter is a comma, semicolon, tab or bar, or is declared in a `sep=` line.
+
+    With `one_column`, lines that are all numbers, such as 2,5, are not split at their commas.
+    """
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    first = data[: data.find(b"\n") + 1 or None]
+    if (declared := _DECLARATION.fullmatch(first.decode())) and declared[1] not in '" ':
+        delimiter, data = declared[1], b"\n" + data[len(first) :]
     else:
-        delimiter = _find_delimiter(list(islice(filter(str.strip, lines), _SAMPLED_LINES)))
+        sample = list(islice(filter(str.strip, map(bytes.decode, io.BytesIO(data))), _SAMPLED_LINES))
+        delimiter = _NO_DELIMITER if one_column and all(map(looks_numeric, sample)) else _find_delimiter(sample)
+    try:
+        if not delimiter.isascii():
+            raise IrregularError
+        sheet = split(data, delimiter)
+    except IrregularError:
+        sheet = Sheet.of_rows(_irregular_rows(data.decode(), delimiter))
+    return replace(sheet, delimiter=None if delimiter == _NO_DELIMITER else delimiter)
+
+
+def _irregular_rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """The line and the cells of each row, where quotation marks stand inside cells or after spaces."""
+    lines = io.StringIO(text, newline="").readlines()
     spaced = f'{delimiter} "' in text and _has_spaced_quotes(text, delimiter)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=spaced)
-    shared: dict[str, str] = {}  # Long histories repeat a few texts very often.
-    rows: list[Row] = []
-    starts: list[int] = []
     done = 0
     try:
         for cells in reader:
             if reader.line_num > done + 1:  # Either a cell of several lines, or a stray quote that swallows rows.
                 next(csv.reader(lines[done : reader.line_num], reader.dialect, strict=True))
             if not is_empty(cells):
-                rows.append(tuple(map(shared.setdefault, cells, cells)))
-                starts.append(done + 1)
+                yield done + 1, cells
             done = reader.line_num
     except csv.Error as error:
         raise InputError(
             f"line {done + 1}: a cell does not end where it should ({error}). Look for a quotation mark left open."
         ) from None
-    return Sheet(rows, starts, delimiter=None if delimiter == _NO_DELIMITER else delimiter)
 
 
 def _has_spaced_quotes(text: str, delimiter: str) -> bool:

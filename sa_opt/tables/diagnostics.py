@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from sa_opt.tables.records import Floats
+from sa_opt.tables.grid import Floats
 
 _FEWEST_VALUES = 20
 _CLEAR = 3.0  # Standard errors.

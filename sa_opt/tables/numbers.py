@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
 
-from sa_opt.tables.cells import StoredNumber, fold, is_blank, quoted
+from sa_opt.tables.cells import NO_RESULT, StoredNumber, fold, is_blank, quoted
 
 DECIMAL_MARKS = (".", ",")
 CLOCKS = {"m:ss": 1, "h:mm": 60}  # Seconds in a unit of the last field.
@@ -20,7 +20,9 @@ _DIGITS = {
     )
     for mark, other in (".,", ",.")
 }
-_DURATION = re.compile(r"(-?)(?:(\d{1,6}) days?,? )?(?:(\d{1,6}):(?=\d\d?:))?(\d{1,6}):([0-5]\d)([.,]\d+)?")
+DURATION = re.compile(
+    r"(-?)(?:(\d{1,6})(?: days?,? | ?d |\.(?=\d\d:\d\d:)))?(?:(\d{1,6}):(?=\d\d?:))?(\d{1,6}):([0-5]\d)([.,]\d+)?"
+)
 _LOOKALIKES = str.maketrans("−–－’．，％", "---'.,%")
 _TRUTHS = {"true": 1.0, "false": 0.0}
 _LONGEST = 100
@@ -41,11 +43,11 @@ def parse_number(cell: str, decimal: str | None = None, clock: str | None = None
         return Number(float(cell))
     if is_blank(cell):
         return Number()
-    if duration := _DURATION.fullmatch(fold(cell)):
+    if duration := DURATION.fullmatch(fold(cell)):
         return _duration(duration, clock)
     readings = _readings(cell)
     if not readings:
-        advice = " It is a formula with no saved result: save the file in a spreadsheet." if cell[0] == "=" else ""
+        advice = f" {NO_RESULT}" if cell[0] == "=" else ""
         return Number(problem=f"{quoted(cell)} is not a number.{advice}")
     if decimal in readings:
         return Number(readings[decimal])
@@ -61,7 +63,7 @@ def parse_number(cell: str, decimal: str | None = None, clock: str | None = None
 
 def looks_numeric(cell: str) -> bool:
     """Whether a cell is a number under some convention."""
-    return bool(_readings(cell) or _DURATION.fullmatch(fold(cell)))
+    return bool(_readings(cell) or DURATION.fullmatch(fold(cell)))
 
 
 def is_ambiguous(cell: str) -> bool:

@@ -1,75 +1,114 @@
-"""Totals per day, week or month from a file with one row a sale."""
+"""Totals per period, from a file with one row a sale."""
 
-import datetime as dt
 from functools import lru_cache
-from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from sa_opt.errors import InputError
-from sa_opt.tables.amounts import read_amounts
-from sa_opt.tables.cells import is_blank
+from sa_opt.tables.amounts import Amounts
+from sa_opt.tables.cells import quoted
+from sa_opt.tables.column import Column
+from sa_opt.tables.grid import WORDS, Floats, Ints
+from sa_opt.tables.labels import parse_label
+from sa_opt.tables.notes import Notes
 from sa_opt.tables.options import Options
-from sa_opt.tables.records import Floats
-from sa_opt.tables.stamps import read_stamps
 from sa_opt.tables.table import Table
+from sa_opt.tables.timeline import Timeline, read_timeline
+from sa_opt.tables.words import names_the_year
 
-_LONG_SILENCE = 30  # Periods.
-
-
-class _Calendar(NamedTuple):
-    """The period of each dated row, counted from the file's first."""
-
-    periods: dict[int, int]
-    length: int
-    notes: list[str]
+_MOST_RETURNS = 0.5  # Of what was sold.
 
 
-def read_totals(table: Table, column: int, time: int, rows: list[int], options: Options, notes: list[str]) -> Floats:
-    """The sum of `column` in each period that the whole file spans. If it is the `time` column, the count of rows."""
-    if column == time:
-        amounts = {row: 1.0 for row in rows if not is_blank(table.rows[row][column])}
-    else:
-        amounts = read_amounts(table, column, rows, options, notes)
-    if blank := [row for row in rows if row not in amounts]:
-        notes.append(f"rows with no value add nothing to their period; the first is on line {table.lines[blank[0]]}.")
-    stamps = read_stamps(table, time, options.dayfirst)
-    for row in amounts:
-        if stamps[row].day is None:
-            raise InputError(stamps[row].problem or f"{table.place(time, row)}: this row has no date.")
-    calendar = _calendar(table, time, options.period, options.dayfirst)
-    notes.extend(calendar.notes)
-    periods = np.array([calendar.periods[row] for row in amounts], dtype=np.intp)
-    totals = np.bincount(periods, list(amounts.values()), calendar.length).astype(np.float64)
+def timeline_of(table: Table, time: Column, totals: Ints, options: Options) -> Timeline:
+    """The periods of the whole file, whichever rows are chosen. `totals` are rows that were found to be no data."""
+    ignored = np.append(_ignored(table, options.hidden is False, time), totals).astype(np.intp)
+    return read_timeline(time, _year_column(table, time), ignored.tobytes(), options.period, options.dayfirst)
+
+
+def add_up(column: Column, amounts: Amounts, timeline: Timeline, options: Options, notes: Notes) -> Floats:
+    """The net sum in each period that the file covers in full."""
+    rows, values = amounts.rows, amounts.values
+    periods = timeline.periods[rows]
+    if (periods < 0).any():
+        raise InputError(timeline.problem(rows[periods.argmin()]))
+    notes.warn(*timeline.warnings)
+    totals = np.bincount(periods, values, timeline.length).astype(np.float64)
     if not np.isfinite(totals).all():
-        raise InputError(f"{table.place(column)}: the values are too large to add up.")
-    return totals
+        raise InputError(f"{column.place(None)}: the values are too large to add up.")
+    whole = timeline.whole
+    if ends := ["first"] * (whole.start > 0) + ["last"] * (whole.stop < timeline.length):
+        notes.warn(
+            f"the file only partly covers its {' and its '.join(ends)} {timeline.unit}, which "
+            f"{'were' if len(ends) > 1 else 'was'} left out. To keep {'them' if len(ends) > 1 else 'it'}, "
+            f"export whole {timeline.unit}s{' from Monday to Sunday' * (timeline.unit == 'week')}."
+        )
+        notes.without(rows, (periods < whole.start) | (periods >= whole.stop), "in a partly covered period")
+    if values.min(initial=0) < 0:
+        check_signs(column, amounts, options, notes)
+        totals[np.abs(totals) < 1e-9 * np.bincount(periods, np.abs(values), timeline.length)] = 0  # Rounding errors.
+        below = np.flatnonzero(totals[whole.start : whole.stop] < 0) + whole.start
+        if below.size:
+            first = rows[((periods == below[0]) & (values < 0)).argmax()]
+            notes.warn(netted_below_zero(below.size, timeline.unit, column.spot(first)))
+    return totals[whole.start : whole.stop].clip(0)
+
+
+def netted_below_zero(count: int, unit: str, spot: str) -> str:
+    periods = f"1 {unit} nets below zero and counts" if count == 1 else f"{count} {unit}s net below zero and count"
+    return f"returns exceed sales, so {periods} as 0. The first such return is in {spot}."
+
+
+def check_signs(column: Column, amounts: Amounts, options: Options, notes: Notes) -> None:
+    """Returns are the exception. If they are the rule, the signs mean something else."""
+    values = amounts.values
+    sold, returned = values[values > 0].sum(), -values[values < 0].sum()
+    if returned <= _MOST_RETURNS * sold:
+        return
+    negative = int((values < 0).sum())
+    everywhere = column.numbers(options.decimal, options.clock).values * (-1 if options.negate else 1)
+    is_usual = negative >= 5 or (everywhere < 0).sum() > (everywhere > 0).sum()
+    row = amounts.rows[(values < 0).argmax()]
+    if negative > (values > 0).sum() and is_usual:
+        sign, cure = ("positive", "Leave out negate.") if options.negate else ("negative", "Give negate=True.")
+        raise InputError(
+            f"{column.place(row)}: {quoted(column.cells[row])} is {sign}, as most values are, so all would count as "
+            f"returns. {cure}"
+        )
+    if values.size >= 10:
+        notes.warn(
+            f"values such as {quoted(column.cells[row])} in {column.spot(row)} were netted as returns, and cancel "
+            f"{returned / max(sold, returned):.0%} of the demand. If they are deliveries, leave them out with where."
+        )
+
+
+def doubt_restart(table: Table, time: Column, timeline: Timeline, rows: Ints) -> list[str]:
+    """Numbers that start again are another part's or another year's. Only the first may be added up."""
+    steps = np.diff(timeline.periods[rows])
+    if timeline.has_years or not steps.size:
+        return []
+    back = np.flatnonzero(steps * np.sign(np.sign(steps).sum()) < -timeline.length / 2)
+    if not back.size or back.size > np.count_nonzero(steps) / 3.5:  # They are in order, or in none at all.
+        return []
+    before, after = rows[back[0]], rows[back[0] + 1]
+    for other in map(table.down, range(min(len(table.header), 20))):
+        run, names = other.cells.take(rows[: back[0] + 1]), (other.cells[before], other.cells[after])
+        is_year = (label := parse_label(names[0])) is not None and 1900 <= label.number < 2200
+        if other is not time and names[0] != names[1] and not is_year and run.equal(names[0]).size == len(run):
+            return []
+    return [
+        f"the periods start again on {time.spot(after)}, and rows with the same number were added up. "
+        "If they are of different years, add a column named 'year'."
+    ]
 
 
 @lru_cache(maxsize=8)
-def _calendar(table: Table, time: int, period: str, dayfirst: bool | None) -> _Calendar:
-    stamps = read_stamps(table, time, dayfirst)
-    numbers = {row: _period_number(stamp.day, period) for row, stamp in enumerate(stamps) if stamp.day}
-    problem = next(
-        (stamp.problem for row, stamp in enumerate(stamps) if stamp.problem and row not in table.summaries), ""
-    )
-    if not numbers:
-        raise InputError(problem or f"{table.place(time)}: there are no dates.")
-    notes = [f"the file's span leaves out dates that cannot be read. The first: {problem}"] if problem else []
-    used = sorted(set(numbers.values()))
-    length = used[-1] - used[0] + 1
-    silence, resumed = max(((later - earlier - 1, later) for earlier, later in pairwise(used)), default=(0, 0))
-    if silence > max(_LONG_SILENCE, length / 2):
-        line = next(table.lines[row] for row, number in numbers.items() if number == resumed)
-        notes.append(
-            f"the file has no rows at all for the {silence} {period}s before the date on line {line}. "
-            "They count as 0, so check for a mistyped year."
-        )
-    return _Calendar({row: number - used[0] for row, number in numbers.items()}, length, notes)
+def _ignored(table: Table, hidden: bool, time: Column) -> Ints:
+    """A labelled total with a date of its own may be what is asked for, so it stays."""
+    undated = table.summaries.any() and time.cells.outlines <= WORDS
+    return np.flatnonzero((table.summaries & undated) | (table.hidden if hidden else False))
 
 
-def _period_number(day: dt.date, period: str) -> int:
-    if period == "month":
-        return day.year * 12 + day.month
-    return (day.toordinal() - 1) // (7 if period == "week" else 1)  # The first ordinal is a Monday.
+@lru_cache(maxsize=8)
+def _year_column(table: Table, time: Column) -> Column | None:
+    named = (table.down(at) for at, heading in enumerate(table.header) if names_the_year(heading))
+    return next((column for column in named if column is not time), None)

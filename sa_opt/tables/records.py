@@ -6,14 +6,10 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-from numpy.typing import NDArray
-
 from sa_opt.errors import InputError
+from sa_opt.tables.grid import Floats
 from sa_opt.tables.names import Name
 from sa_opt.tables.options import Options
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +31,7 @@ class History:
 
 
 # The path stays as the caller wrote it, since a worker has another working folder and may have another system.
-Key = tuple[str, Name, Options]
+Key = tuple[str, Name | None, Options]
 Recorded = dict[Key, History]
 
 _recordings: ContextVar[tuple[Recorded, ...]] = ContextVar("recordings", default=())
@@ -63,7 +59,9 @@ def replaying(recorded: Mapping[Key, History]) -> Iterator[None]:
         _replayed.reset(token)
 
 
-def answer(path: Path, column: Name, options: Options, read: Callable[[Path, Name, Options], History]) -> History:
+def answer(
+    path: Path, column: Name | None, options: Options, read: Callable[[Path, Name | None, Options], History]
+) -> History:
     """The replayed history if there is a replay, else the one that `read` gives. Every open recording gets it."""
     key = (path.as_posix(), column, options)
     replayed = _replayed.get()

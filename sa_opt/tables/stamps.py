@@ -1,139 +1,86 @@
-"""Read dates and times of day, with the day or the month first."""
+"""A column as dates and times of day."""
 
-import datetime as dt
 import re
-from contextlib import suppress
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
-from sa_opt.tables.cells import fold, is_blank, quoted
-from sa_opt.tables.table import Table
+import numpy as np
 
-_TIME = re.compile(
-    r"(?:^|,? |(?<=\d)t)(\d\d?):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?"
-    r" ?(?:(z|utc|gmt)?(?:([+-])(\d\d):?(\d\d)?)?)$"
-)
-_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
-_MONTHS = (
-    *("january", "february", "march", "april", "may", "june"),
-    *("july", "august", "september", "october", "november", "december"),
-)
-_YEAR, _NUMBER, _WORD = r"(?P<year>\d{4}|\d\d)", r"\d\d?", r"(?P<month>[a-z]{3,9})\.?"
-_DAY = rf"(?P<day>{_NUMBER})(?:st|nd|rd|th|\.)?"
-_SURE_DATES = [
-    re.compile(pattern)
-    for pattern in (
-        rf"(?P<year>\d{{4}})[-/.](?P<month>{_NUMBER})(?:[-/.]{_DAY})?",
-        r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)",
-        rf"(?P<month>{_NUMBER})[-/](?P<year>\d{{4}})",
-        rf"{_DAY}[-/ ]?{_WORD},?[-/ ]?{_YEAR}",
-        rf"{_WORD}[-/ ]{_DAY},?[-/ ]{_YEAR}",
-        rf"{_WORD}[-/ ](?P<year>\d{{4}})",
-    )
-]
-_EITHER_ORDER = re.compile(rf"({_NUMBER})([-/.]) ?({_NUMBER})\2 ?{_YEAR}")
-_DAY_COUNT = re.compile(r"[345]\d{4}(?:[.,]\d+)?")
+from sa_opt.errors import InputError
+from sa_opt.tables.column import Column, Position
+from sa_opt.tables.dates import order_of, parse_stamp
+from sa_opt.tables.grid import FEW, Bytes, Cells, Flags, Floats, Ints, alike, whole_numbers
 
-DAY_COUNTS = "Spreadsheets keep dates as such counts of days: if these are dates, format them so and save again."
+DAY = 86400
+_CLOCK = re.compile(rb"(?<![0:])(00?):(00)(?::(00)(?:[.,](0{1,9}))?)?(?![0:])")
 
 
-class Stamp(NamedTuple):
-    """One cell as a moment. Whatever the cell does not say is None, so a blank has nothing at all."""
+class Stamps(NamedTuple):
+    """Row by row. What a cell does not say is 0 among `days` and NaN elsewhere, and a `bad` cell says nothing."""
 
-    day: dt.date | None = None
-    seconds: float | None = None  # Since midnight.
-    offset: int | None = None  # Seconds ahead of UTC.
-    problem: str | None = None
+    days: Ints
+    """As from `date.toordinal`, so day 1 is a Monday."""
+    seconds: Floats
+    """Since midnight, on the clock that the file shows."""
+    offsets: Floats
+    """Seconds ahead of UTC."""
+    bad: Flags
+    problem: Callable[[Position], str]
+
+    def check(self, rows: Ints) -> None:
+        if (bad := self.bad[rows]).any():
+            raise InputError(self.problem(rows[bad.argmax()]))
 
 
 @lru_cache(maxsize=8)
-def read_stamps(table: Table, column: int, dayfirst: bool | None) -> tuple[Stamp, ...]:
-    """One column as moments, row by row. Without `dayfirst`, a date such as 25/01/2024 settles the order for all."""
-    cells = table.cells(column)
-    split = {cell: _split(cell) for cell in set(cells)}
-    if dayfirst is None:
-        dayfirst = _order_shown({date for date, _ in split.values()})
-    parsed = {cell: _stamp(cell, date, time, dayfirst) for cell, (date, time) in split.items()}
-    stamps = [parsed[cell] for cell in cells]
-    for row, stamp in enumerate(stamps):
-        if row in table.overflowing:
-            stamps[row] = Stamp(problem=table.overflowing[row])
-        elif stamp.problem:
-            stamps[row] = Stamp(problem=f"{table.place(column, row)}: {stamp.problem}")
-    return tuple(stamps)
+def read_stamps(column: Column, dayfirst: bool | None) -> Stamps:
+    """Without `dayfirst`, the whole column settles whether the day or the month comes first."""
+    texts, codes, later = _without_clocks(column.cells)
+    order = order_of(texts, dayfirst)
+    stamps = [parse_stamp(text, order) for text in texts]
+    days = np.array([stamp.day.toordinal() if stamp.day else 0 for stamp in stamps], dtype=np.int32)[codes]
+    seconds = np.array([stamp.seconds for stamp in stamps], dtype=np.float64)[codes]
+    seconds += later
+    offsets = np.array([stamp.offset for stamp in stamps], dtype=np.float64)[codes]
+    bad = np.array([bool(stamp.problem) for stamp in stamps], dtype=bool)[codes]
+    shifted = list(column.shifted)
+    bad[shifted], days[shifted], seconds[shifted] = True, 0, np.nan
+
+    def problem(at: Position) -> str:
+        return column.shifted.get(int(at)) or f"{column.place(at)}: {parse_stamp(column.cells[at], order).problem}"
+
+    return Stamps(days, seconds, offsets, bad, problem)
 
 
-def looks_like_date(cell: str) -> bool:
-    """Whether a cell is a date in either order."""
-    return bool(_readings(_split(cell)[0]))
+def _without_clocks(cells: Cells) -> tuple[list[str], Ints, Floats]:
+    """Set each cell's clock back, which leaves about one text a day: the texts, each cell's, and the seconds taken."""
+    later = np.zeros(len(cells))
+    if len(cells) <= FEW:
+        return *cells.distinct(), later
+    known: dict[bytes, int] = {}
+    codes = np.empty(len(cells), dtype=np.intp)
+    for positions, matrix, shape in cells.shapes():
+        if clock := _CLOCK.search(shape):
+            later[positions] = _set_back(matrix, clock)
+        examples, local = alike(matrix)
+        texts = matrix[examples].view(f"S{matrix.shape[1]}").ravel().tolist()
+        codes[positions] = np.array([known.setdefault(text, len(known)) for text in texts])[local]
+    return [text.decode() for text in known], codes, later
 
 
-def looks_like_day_count(cell: str) -> bool:
-    """Whether a cell could be a date from 1982 to 2064 that lost its format. It could be seconds of the day too."""
-    return bool(_DAY_COUNT.fullmatch(fold(cell)))
-
-
-def _split(cell: str) -> tuple[str, re.Match[str] | None]:
-    text = _WEEKDAY.sub("", fold(cell))
-    time = _TIME.search(text)
-    return (text[: time.start()] if time else text), time
-
-
-def _order_shown(dates: set[str]) -> bool | None:
-    orders = {next(iter(readings)) for readings in map(_readings, dates) if len(readings) == 1}
-    if not orders and all("." in date for date in dates if _EITHER_ORDER.fullmatch(date)):
-        return True  # Where dates are written with dots, the day comes first.
-    return orders.pop() if len(orders) == 1 else None
-
-
-def _stamp(cell: str, date: str, time: re.Match[str] | None, dayfirst: bool | None) -> Stamp:
-    if is_blank(cell):
-        return Stamp()
-    readings = _readings(date)
-    if looks_like_day_count(cell):
-        return Stamp(problem=f"{quoted(cell)} is not a date or time. {DAY_COUNTS}")
-    if date and not readings:
-        return Stamp(problem=f"{quoted(cell)} is not a date or time. Write it like 2024-01-31 14:05:00.")
-    if date and dayfirst is not None and dayfirst not in readings:
-        return Stamp(problem=f"{quoted(cell)} is not a date with the {'day' if dayfirst else 'month'} first.")
-    if dayfirst is None and readings.get(True) != readings.get(False):
-        return Stamp(problem=f"{quoted(cell)} {_doubt(readings)}")
-    day = readings.get(bool(dayfirst))
-    if time is None:
-        return Stamp(day)
-    hour, minute, second, half, utc, sign, zone_hours, zone_minutes = time.groups("")
-    if int(hour) > (12 if half else 23):
-        return Stamp(problem=f"{quoted(cell)} is not a time of day.")
-    hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
-    seconds = hours * 3600 + int(minute) * 60 + float(second.replace(",", ".") or 0)
-    if sign:
-        return Stamp(day, seconds, int(sign + "1") * (int(zone_hours) * 3600 + int(zone_minutes or 0) * 60))
-    return Stamp(day, seconds, 0 if utc else None)
-
-
-def _doubt(readings: dict[bool, dt.date]) -> str:
-    if len(readings) == 2:
-        return f"could be {readings[True]} or {readings[False]}. Give dayfirst=True or dayfirst=False."
-    return "is in a column where some dates have the day first and others the month. Write them all one way."
-
-
-@lru_cache(maxsize=4096)
-def _readings(date: str) -> dict[bool, dt.date]:
-    """The date that a text names if days come first (True) and if months do (False), where it names one."""
-    for pattern in _SURE_DATES:
-        if match := pattern.fullmatch(date):
-            day = _date(match["year"], match["month"], match.groupdict().get("day") or "1")
-            return {True: day, False: day} if day else {}
-    if match := _EITHER_ORDER.fullmatch(date):
-        first, _, second, year = match.groups()
-        days = {True: _date(year, second, first), False: _date(year, first, second)}
-        return {order: day for order, day in days.items() if day}
-    return {}
-
-
-def _date(year: str, month: str, day: str) -> dt.date | None:
-    century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
-    named = (number for number, name in enumerate(_MONTHS, 1) if name.startswith(month))
-    with suppress(ValueError):
-        return dt.date(century + int(year), int(month) if month.isdigit() else next(named, 0), int(day))
-    return None
+def _set_back(matrix: Bytes, clock: re.Match[bytes]) -> Floats:
+    """Change each clock to the earliest that is read by the same rule, and return by how many seconds."""
+    spans = [range(*clock.span(field)) for field in range(1, 5)]
+    hours, minutes, seconds, fraction = (whole_numbers(matrix, span) for span in spans)
+    sound = (hours < 24) & (minutes < 60) & (seconds < 60)
+    rows = slice(None) if sound.all() else np.flatnonzero(sound)
+    for span in spans:
+        matrix[rows, span.start : span.stop] = ord("0")
+    if re.search(rb"[mM\x80-\xff]", clock.string):  # With AM or PM, 12 comes before 1, and 13 is a fault.
+        kept = np.where(hours > 11, np.minimum(hours, 13), 0)
+        for column, digit in zip(reversed(spans[0]), (kept % 10, kept // 10), strict=False):
+            matrix[rows, column] = (digit + ord("0"))[rows]
+        hours = hours - kept
+    scale = 10.0 ** len(spans[3])
+    return (hours * 3600 + minutes * 60 + (seconds * scale + fraction) / scale) * sound

@@ -9,7 +9,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from sa_opt.errors import InputError, located
+from sa_opt.tables.code_pages import likely_page
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -19,9 +22,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
-_CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 874, 932, 936, 949, 950)]
-_CONTROL = re.compile("[\x00-\x08]")
+_CONTROLS = [chr(code) for code in range(9)]
 _BEYOND_ASCII = re.compile(r"[^\s,;|\"]{0,20}[^\x00-\x7f][^\s,;|\"]{0,20}")
+
+MOST_BYTES = 2_000_000_000
+"""Reading takes several times a file's size in memory, and a sample of such a file gives the same answer."""
 
 
 class Decoded(NamedTuple):
@@ -53,10 +58,35 @@ def version_of(path: Path) -> tuple[int, int]:
 
 
 def read_bytes(path: Path) -> bytes:
-    """The whole content of a file."""
-    version_of(path)
-    with _explained():
-        return path.read_bytes()
+    """The whole content of a file, unless it is too large."""
+    size = version_of(path)[1]
+    check_size(size, "the file")
+    pieces = []
+    with _explained(), path.open("rb") as stream:
+        pieces.append(stream.read(size))
+        while size <= MOST_BYTES and (piece := stream.read(1 << 20)):  # A pipe does not know its size.
+            pieces.append(piece)
+            size += len(piece)
+    check_size(size, "the file")
+    return b"".join(pieces)
+
+
+def check_size(size: int, subject: str) -> None:
+    if size > MOST_BYTES:
+        raise InputError(
+            f"{subject} is larger than the limit of {MOST_BYTES / 1e9:g} GB. "
+            "Export only the rows and columns that the job needs."
+        )
+
+
+def is_plain_ascii(data: bytes) -> bool:
+    """Whether the bytes need no decoding. Read as signed, those beyond ASCII are below the control characters."""
+    return np.frombuffer(data, dtype=np.int8).min(initial=127) >= len(_CONTROLS) and not data.endswith(b"\x1a")
+
+
+def is_marked(data: bytes) -> bool:
+    """Whether the bytes start with a byte-order mark."""
+    return data.startswith(tuple(mark for mark, _ in _MARKS))
 
 
 def decode(data: bytes, encoding: str | None = None) -> Decoded:
@@ -66,11 +96,18 @@ def decode(data: bytes, encoding: str | None = None) -> Decoded:
             return Decoded(_decode_as(data, marked))
     if known := encoding or _unmarked_unicode(data):
         return Decoded(_decode_as(data, known))
-    page = _likely_code_page(data)
+    return decode_guessed(data, likely_page(data))
+
+
+def decode_guessed(data: bytes, page: str) -> Decoded:
+    """Decode by a code page that the user did not name, with a sentence that shows what came of it."""
     text = _decode_as(data, page)
-    sample = _BEYOND_ASCII.search(text)
-    if sample is None:
+    try:
+        text.encode("ascii")
         return Decoded(text)
+    except UnicodeEncodeError as error:
+        sample = _BEYOND_ASCII.search(text, max(error.start - 20, 0))
+    assert sample is not None
     line = text.count("\n", 0, sample.start()) + 1
     return Decoded(
         text,
@@ -97,9 +134,9 @@ def _decode_as(data: bytes, encoding: str) -> str:
         raise InputError(f"line {line} is not valid {encoding}. Save the file as UTF-8.") from None
     except (LookupError, ValueError):
         raise InputError(f"unknown encoding {encoding!r}. Examples: 'utf-8', 'cp1252', 'shift_jis'.") from None
-    if control := _CONTROL.search(text):
-        line = text.count("\n", 0, control.start()) + 1
-        raise InputError(f"line {line} has the control character {control[0]!r}. The file is damaged or is not text.")
+    if (at := min((text.find(control) for control in _CONTROLS if control in text), default=-1)) >= 0:
+        line = text.count("\n", 0, at) + 1
+        raise InputError(f"line {line} has the control character {text[at]!r}. The file is damaged or is not text.")
     return text.lstrip("\ufeff").removesuffix("\x1a")  # DOS programs end a file with Ctrl-Z.
 
 
@@ -108,21 +145,11 @@ def _unmarked_unicode(data: bytes) -> str | None:
     even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
     if max(even, odd) > max(4 * min(even, odd), min(len(data), 4096) / 20):
         return "utf-16-be" if even > odd else "utf-16-le"
+    if data.isascii():
+        return "utf-8"
     text = data.decode("utf-8", errors="replace")
     damaged = text.count("\ufffd")
     if not damaged:
         return "utf-8"
     sound = len(text) - len(text.encode("ascii", errors="ignore")) - damaged
     return "utf-8" if sound > 2 * damaged else None  # A stray byte must not turn UTF-8 into a code page.
-
-
-def _likely_code_page(data: bytes) -> str:
-    """Western European, unless the bytes rule it out; then the code page in which they look most like words."""
-    # Western text has single accents among plain letters, and leaves five bytes unused.
-    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", data):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    words = dict.fromkeys(word for word in re.split(rb'[\s,;"]+', data) if not word.isascii())
-    best = from_bytes(b" ".join(list(words)[:2000]), cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "cp1252"

@@ -1,75 +1,98 @@
-"""Read the sheets of an xlsx workbook as text."""
+"""Read the sheets of an xlsx workbook as text.
 
-import datetime as dt
+The XML is read here and not by openpyxl, whose streaming reader does not tell of hidden rows or merged cells, gives
+either a formula or its result, and knows neither Strict Open XML nor the East Asian date formats.
+"""
+
 import io
-import re
-import warnings
-from contextlib import closing
-from typing import Any
+import posixpath
+from collections.abc import Iterator
+from xml.etree.ElementTree import Element, fromstring, iterparse
+from zipfile import ZipFile
 
-import openpyxl
+from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 
 from sa_opt.errors import InputError
-from sa_opt.tables.cells import StoredNumber
-from sa_opt.tables.sheet import Sheet, is_empty
+from sa_opt.tables.cell_formats import Style, style_of
+from sa_opt.tables.sheet import Sheet
+from sa_opt.tables.text import check_size
+from sa_opt.tables.worksheet import Book, Worksheet, is_on, string_in
 
 
 def read_workbook(data: bytes) -> list[Sheet]:
     """Every worksheet, in order. A formula gives its saved result, or its own text if it was never calculated."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # They are about styles and extensions, which are not read.
-            with closing(_open(data, results=False)) as book, closing(_open(data, results=True)) as results:
-                return [_read_sheet(sheet, results[sheet.title]) for sheet in book.worksheets]
+        with ZipFile(io.BytesIO(data)) as archive:
+            check_size(sum(part.file_size for part in archive.infolist()), "the workbook, once unpacked,")
+            return _sheets(_Package(archive))
+    except (InputError, MemoryError):
+        raise
     except Exception as error:  # A damaged file fails in the zip, XML or spreadsheet layer, each in its own way.
         raise InputError(f"cannot read this as an xlsx workbook ({error}). Save it again as xlsx or CSV.") from None
 
 
-def _open(data: bytes, *, results: bool) -> openpyxl.Workbook:
-    return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=results, keep_links=False)
+class _Package:
+    """The parts of a workbook. Programs differ in the letter case and the slashes of their names."""
+
+    def __init__(self, archive: ZipFile) -> None:
+        self._archive = archive
+        self._names = {_plain(name): name for name in archive.namelist()}
+
+    def __contains__(self, part: str) -> bool:
+        return _plain(part) in self._names
+
+    def root(self, part: str) -> Element:
+        return fromstring(self._archive.read(self._names.get(_plain(part), part)))
+
+    def elements(self, part: str, *tags: str) -> Iterator[tuple[str, Element]]:
+        """Those with one of `tags`, in any namespace. Each is emptied after use, so that memory stays small."""
+        with self._archive.open(self._names.get(_plain(part), part)) as stream:
+            for _, element in iterparse(stream):
+                if (tag := element.tag.rpartition("}")[2]) in tags:
+                    yield tag, element
+                    element.clear()
+
+    def links(self, part: str) -> dict[str, tuple[str, str]]:
+        """The kind and the name of each part that `part` refers to, by the reference's id."""
+        folder, name = posixpath.split(part)
+        listing = posixpath.join(folder, "_rels", f"{name}.rels")
+        return {
+            link.attrib["Id"]: (posixpath.basename(link.attrib["Type"]), posixpath.join(folder, link.attrib["Target"]))
+            for link in (self.root(listing) if listing in self else ())
+        }
 
 
-def _read_sheet(sheet: Any, results: Any) -> Sheet:
-    sheet.reset_dimensions()  # Some programs declare a size that is too small.
-    results.reset_dimensions()
-    rows: dict[int, list[str]] = {}
-    formulas: dict[int, list[int]] = {}
-    for line, cells in enumerate(sheet.iter_rows(), 1):
-        if not is_empty(texts := [_text(cell) for cell in cells]):
-            rows[line] = texts
-            if columns := [at for at, cell in enumerate(cells) if cell.data_type == "f"]:
-                formulas[line] = columns
-    if formulas:
-        for line, cells in enumerate(results.iter_rows(), 1):
-            for at in formulas.get(line, ()):
-                if cells[at].value is not None or cells[at].data_type == "str":
-                    rows[line][at] = _text(cells[at])
-    lines = [line for line, texts in rows.items() if not is_empty(texts)]
-    return Sheet([tuple(rows[line]) for line in lines], lines, sheet.title, hidden=sheet.sheet_state != "visible")
+def _plain(name: str) -> str:
+    return posixpath.normpath(name.replace("\\", "/")).lstrip("/").lower()
 
 
-def _text(cell: Any) -> str:
-    match value := cell.value:
-        case None:
-            return ""
-        case bool():
-            return "TRUE" if value else "FALSE"
-        case int() | float():
-            return _number(value, cell.number_format or "")
-        case dt.datetime():
-            return value.isoformat(" ").removesuffix(" 00:00:00")
-        case dt.timedelta():
-            return _duration(value)
-    return str(getattr(value, "text", value))  # An array formula keeps its text in an attribute.
+def _sheets(package: _Package) -> list[Sheet]:
+    main = dict(package.links("").values()).get("officeDocument", "xl/workbook.xml")
+    root, links = package.root(main), package.links(main)
+    parts = {"sharedStrings": "xl/sharedStrings.xml", "styles": "xl/styles.xml"} | dict(links.values())
+    strings = package.elements(parts["sharedStrings"], "si") if parts["sharedStrings"] in package else ()
+    book = Book(
+        [string_in(element) for _, element in strings],
+        _styles(package.root(parts["styles"])) if parts["styles"] in package else {},
+        MAC_EPOCH if any(is_on(each, "date1904") for each in root.iterfind("{*}workbookPr")) else WINDOWS_EPOCH,
+    )
+    sheets = []
+    for entry in root.iterfind("{*}sheets/{*}sheet"):
+        link = next((value for key, value in entry.items() if key.endswith("}id")), "")
+        kind, part = links.get(link, ("", ""))
+        if kind == "worksheet" and part in package:
+            sheet = Worksheet(book, entry.attrib["name"], hidden=entry.get("state", "visible") != "visible")
+            sheet.read(package.elements(part, "row", "col", "mergeCell", "sheetCalcPr"))
+            sheets.append(sheet)
+    if not sheets:
+        raise ValueError("it has no worksheet")
+    due = any(is_on(each, "fullCalcOnLoad") or is_on(each, "forceFullCalc") for each in root.iterfind("{*}calcPr"))
+    calculated = any(sheet.calculated for sheet in sheets)
+    return [sheet.finish(due, calculated) for sheet in sheets]
 
 
-def _number(value: float, number_format: str) -> str:
-    if not float(value).is_integer() or abs(value) >= 1e21:
-        return StoredNumber(value)
-    width = len(number_format) if re.fullmatch("0+", number_format) else 0  # 123 shown as 00123 is an identifier.
-    return StoredNumber(str(int(value)).zfill(width))
-
-
-def _duration(value: dt.timedelta) -> str:
-    hours, rest = divmod(abs(value), dt.timedelta(hours=1))
-    return f"{'-' if value.days < 0 else ''}{hours}{str(rest).removeprefix('0')}"
+def _styles(root: Element) -> dict[str, Style]:
+    """By the number with which a cell refers to each."""
+    codes = {int(each.attrib["numFmtId"]): each.get("formatCode") for each in root.iterfind("{*}numFmts/{*}numFmt")}
+    formats = (int(style.get("numFmtId", 0)) for style in root.iterfind("{*}cellXfs/{*}xf"))
+    return {str(at): style_of(number, codes.get(number)) for at, number in enumerate(formats)}

@@ -1,5 +1,4 @@
 import pickle
-import time
 
 import numpy as np
 import pytest
@@ -7,6 +6,8 @@ import pytest
 from sa_opt.errors import InputError
 from sa_opt.tables import history, recording, replaying
 from sa_opt.tables.diagnostics import diagnose
+from sa_opt.tables.grid import Cells
+from sa_opt.tables.sheet import Sheet
 
 SALES = """date,part,qty
 2024-01-01,7,2
@@ -108,7 +109,7 @@ def test_dates_that_lost_their_format_are_named(save):
     path = save("at,qty\n45299.5,1\n45300.25,2\n")
     assert "counts of days" in history(path, "at", gaps=True).warnings[0]
     with pytest.raises(InputError, match=r"line 2.*counts of days"):
-        history(path, "qty", time="at", period="week")
+        history(save("day,at\n45299,9:00\n45300,9:00\n"), "at", gaps=True, date="day")
 
 
 def test_gaps_between_plain_numbers(save):
@@ -156,8 +157,8 @@ def test_chance_and_slight_patterns_do_not_warn():
 
 
 @pytest.mark.parametrize("long_form", [False, True])
-def test_a_catalogue_is_not_scanned_for_each_part(save, long_form):
-    parts = [str(part) for part in range(1000, 3000)]
+def test_a_catalogue_is_not_scanned_for_each_part(save, monkeypatch, long_form):
+    parts = [str(part) for part in range(1000, 1300)]
     if long_form:
         path = save("date,part,qty\n" + "".join(f"2024-01-{day},{part},1\n" for day in range(1, 25) for part in parts))
         calls = [{"column": "qty", "where": "part", "equals": part, "time": "date", "period": "day"} for part in parts]
@@ -165,9 +166,11 @@ def test_a_catalogue_is_not_scanned_for_each_part(save, long_form):
         path = save(",".join(parts) + "\n" + ("1," * len(parts) + "\n") * 24)
         calls = [{"column": part} for part in parts]
     history(path, **calls[0])
-    start = time.process_time()
+    fetched, cells = [], Sheet.cells
+    monkeypatch.setattr(Sheet, "cells", lambda *where: fetched.append(len(found := cells(*where))) or found)
+    monkeypatch.setattr(Cells, "blocks", lambda *_: pytest.fail("a long column was read again"))
     assert all(history(path, **call).values.sum() == 24 for call in calls)
-    assert (time.process_time() - start) / len(calls) < 1e-3
+    assert sum(fetched) <= 24 * len(parts)
 
 
 def test_recorded_histories_replay_without_the_file(save):

@@ -1,0 +1,98 @@
+"""Words for months, periods and totals in the languages in which exports often come. All are in lower case."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_MONTHS = [
+    "january february march april may june july august september october november december",
+    "januar februar marz april mai juni juli august september oktober november dezember",
+    "janner feber mrz apr mei jun jul aug spt okt nov des",
+    "janvier fevrier mars avril mai juin juillet aout septembre octobre novembre decembre",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+    "gennaio febbraio marzo aprile maggio giugno luglio agosto settembre ottobre novembre dicembre",
+    "janeiro fevereiro marco abril maio junho julho agosto setembro outubro novembro dezembro",
+    "januari februari maart april mei juni juli augustus september oktober november december",
+    "januari februari mrt april maj juni juli augusti september oktober november desember",
+    "januar februar marts april maj juni juli august september oktober november december",
+    "styczen luty marzec kwiecien maj czerwiec lipiec sierpien wrzesien pazdziernik listopad grudzien",
+    "ocak subat mart nisan mayıs haziran temmuz agustos eylul ekim kasım aralık",
+    "январь февраль март апрель маи июнь июль август сентябрь октябрь ноябрь декабрь",
+    "января февраля марта апреля мая июня июля августа сентября октября ноября декабря",
+]
+_UNITS = {
+    "hour": "hour hours hr stunde heure hora ora uur час 时 時 시간",
+    "day": "d day days tag jour dia giorno dag dzien gun день 日 天 일",
+    "week": "w wk wks week weeks cw kw isoweek woche kalenderwoche sem semaine semana settimana vecka uge uke tydzien "
+    "hafta нед неделя 周 週 주 주차",
+    "month": "m mo mth month months monat mois mes mese maand manad maned miesiac ay мес месяц 月 月份 월",
+    "quarter": "q qtr quarter quartal trim trimestre kwartaal kvartal kwartal кв квартал 季度 四半期 분기",
+    "period": "p t per period periods periode periodo okres период 期",
+    "year": "y yr fy year years jahr annee an ano anno jaar ar rok yıl год 年 年份 年度 년 연도",
+}
+_UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
+_TOTALS = (
+    "total|totals|grand total|subtotal|subtotals|sub total|sum|average|mean|summe|gesamt|gesamtsumme|gesamtergebnis|"
+    "zwischensumme|insgesamt|mittelwert|durchschnitt|total general|sous total|somme|moyenne|promedio|totale|"
+    "totale complessivo|subtotale|total geral|totaal|eindtotaal|subtotaal|gemiddelde|totalt|totalsumma|i alt|razem|"
+    "celkem|yhteensa|osszesen|toplam|genel toplam|итого|итог|всего|общии итог|"
+    "合计|合計|总计|總計|総計|小计|小計|합계|총계|소계"
+)
+_TOTAL = re.compile(_TOTALS)
+_WITH_TOTAL = re.compile(rf"\b(?:{_TOTALS}|ergebnis|summa|suma|soma|result|all|ytd)\b|[合总總総小][计計]")
+_COUNTS = re.compile(
+    r"\b(?:count|counts|number|n|volume|qty|quantity|calls|arrivals|visits|visitors|customers|orders|tickets|patients|"
+    r"offered|anzahl|menge|anrufe|nombre|appels|cantidad|llamadas|chamadas|chiamate|aantal|antal|количество)\b|数|數|건수"
+)
+_TIMES = re.compile(
+    r"gap|between|inter|since|time|sec|min|iat|abstand|zeit|dauer|temps|tiempo|интервал|间隔|間隔|秒|分"
+)
+_LETTERS = re.compile(r"[^\W\d_]+")
+
+
+@lru_cache(maxsize=4096)
+def words_in(text: str) -> tuple[str, ...]:
+    """The runs of letters, in lower case and without accents."""
+    bare = "".join(char for char in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(char))
+    return tuple(_LETTERS.findall(unicodedata.normalize("NFC", bare)))
+
+
+@lru_cache(maxsize=1024)
+def month_number(word: str) -> int | None:
+    """The month that a name or its first three or more letters stand for."""
+    stem = "".join(words_in(word))
+    found = {at for names in _MONTHS for at, name in enumerate(names.split(), 1) if name.startswith(stem)}
+    return found.pop() if len(found) == 1 and len(stem) >= 3 else None
+
+
+def unit_named(text: str) -> str | None:
+    """The period that a heading or a label such as "KW 17" names. Of "day of week", it is the first."""
+    return next((_UNIT_OF[word] for word in (w.removeprefix("第") for w in words_in(text)) if word in _UNIT_OF), None)
+
+
+def names_the_year(heading: str) -> bool:
+    """Whether a heading is "year" or "fiscal year", and not "model year"."""
+    words = [word for word in words_in(heading) if word not in ("fiscal", "financial", "calendar", "iso")]
+    return len(words) == 1 and _UNIT_OF.get(words[0]) == "year"
+
+
+def is_total(label: str) -> bool:
+    """Whether a label says "total" or "average", and nothing else."""
+    return bool(_TOTAL.fullmatch(" ".join(words_in(label)))) and not any(map(str.isdigit, label))
+
+
+def mentions_total(label: str) -> bool:
+    """Whether a label has such a word in it, as "North total" has, but the name of a product may too."""
+    return bool(_WITH_TOTAL.search(" ".join(words_in(label))))
+
+
+def names_a_count(heading: str) -> bool:
+    """Whether a heading such as "calls" says how many there were."""
+    return bool(_COUNTS.search(" ".join(words_in(heading)))) and not names_a_time(heading)
+
+
+def names_a_time(heading: str) -> bool:
+    """Whether a heading such as "minutes" says how long something took."""
+    return bool(_TIMES.search(" ".join(words_in(heading)))) or (
+        len(words_in(heading)) == 1 and unit_named(heading) is not None
+    )
