@@ -82,9 +82,10 @@ def _periods(
         stock.max_order,
         stock.lost_sales and not plain,
     )
-    trigger = stock.reorder_point + _slack(stock.reorder_point)
+    slack = _slack(max(abs(stock.reorder_point), abs(level)) or (max_order if max_order < np.inf else 0.0))
+    trigger = stock.reorder_point + slack
     if not quantity:
-        trigger = min(trigger, np.nextafter(level - _slack(level), -np.inf))
+        trigger = min(trigger, np.nextafter(level - slack, -np.inf))
     stream = bits.stream(seed, 0)
     for block in range(len(counters)):
         block_scores = scores[block]
@@ -96,6 +97,9 @@ def _periods(
                 order = level - position
             elif quantity:
                 order = (np.floor((trigger - position) / quantity) + 1) * quantity
+                error = position + order - level
+                if error and -slack <= error <= slack:  # Whole lots would never reset the rounding errors.
+                    position, net = position - error, net - error
             else:
                 order = min(level - position, max_order)
             order *= position <= trigger
@@ -117,6 +121,8 @@ def _periods(
             taken = served if lost_sales else demand
             net -= taken
             position -= taken
+            if lost_sales and not period & (wrap | 1023):  # An empty shelf resets the errors of `net` alone.
+                position = net + ring.sum()
             on_hand += max(net, 0.0)
             backorders += max(-net, 0.0)
             lost += demand - taken
