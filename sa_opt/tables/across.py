@@ -31,6 +31,8 @@ class Layout(NamedTuple):
     others: Ints
     """The columns that are known to be no periods."""
     headings: Column
+    is_guessed: bool
+    """Whether the headings form no series, so that any column of numbers was taken for a period."""
 
 
 def find_row(table: Table, key: Name, options: Options, notes: Notes) -> int:
@@ -71,6 +73,11 @@ def period_cells(table: Table, row: Column, options: Options, notes: Notes) -> I
         verb = "are no periods and were" if numeric.size > 1 else "is no period and was"
         notes.warn(f"{some(row, numeric)} {verb} left out.")
         notes.left_out["totals or other columns"] += numeric.size
+    if layout.is_guessed:
+        notes.warn(
+            f"the headings are not known as periods, so all numbers from {row.spot(columns[0])} to "
+            f"{row.spot(columns[-1])} were taken. If one is a price or a stock, head the periods 1, 2, 3 and so on."
+        )
     hidden = np.array([any(at in span for span in table.sheet.hidden_columns) for at in columns.tolist()], dtype=bool)
     return without_hidden(row, columns, hidden, options, notes)
 
@@ -81,7 +88,8 @@ def layout_of(table: Table) -> Layout:
     kinds = [_kind(heading) if table.has_header else None for heading in table.header]
     kinds[0] = None
     usual, count = max(Counter(filter(None, kinds)).items(), key=lambda entry: entry[1], default=(None, 0))
-    if count >= max(2, len(kinds) / 4):
+    is_series = count >= max(2, len(kinds) / 4)
+    if is_series:
         alike = [at for at, kind in enumerate(kinds) if kind == usual]
         span = range(alike[0], alike[-1] + 1)
         # Between them may stand a quarter or a year, or a month whose name is not known here.
@@ -94,7 +102,8 @@ def layout_of(table: Table) -> Layout:
         raise InputError(f"{table.source}: row needs a table with one row a part, and one column of numbers a period.")
     others = np.setdiff1d(np.arange(1, len(kinds)), periods)
     keys = range(min(span.start, _MOST_KEY_COLUMNS))
-    return Layout(keys, np.array(periods), others, table.across(-1 if table.has_header else 0))
+    headings = table.across(-1 if table.has_header else 0)
+    return Layout(keys, np.array(periods), others, headings, table.has_header and not is_series)
 
 
 def _kind(heading: str) -> object:

@@ -36,6 +36,7 @@ _SURE_DATES = [
 _EITHER_ORDER = re.compile(rf"({_NUMBER})([-/.]) ?({_NUMBER})\2 ?{_YEAR}")
 _SIX_DIGITS = re.compile(r"\d{5,6}")  # A spreadsheet drops the leading zero.
 _DAY_COUNT = re.compile(r"[345]\d{4}(?:[.,]\d+)?")
+_UNIX_TIME = re.compile(r"1\d{9}(?:\d{3}|\.\d+)?")
 _LAYOUTS = {None: ("ymd", "dmy", "mdy"), True: ("dmy",), False: ("ymd", "mdy")}
 
 DAY_COUNTS = "Spreadsheets keep dates as such counts of days: if these are dates, format them so and save again."
@@ -102,6 +103,11 @@ def looks_like_stamp(cell: str) -> bool:
 def looks_like_day_count(cell: str) -> bool:
     """Whether a cell could be a date from 1982 to 2064 that lost its format. It could be seconds of the day too."""
     return bool(_DAY_COUNT.fullmatch(fold(cell)))
+
+
+def looks_like_unix_time(cell: str) -> bool:
+    """Whether a cell could be a moment from 2001 to 2033, in seconds or milliseconds since 1970."""
+    return bool(_UNIX_TIME.fullmatch(fold(cell)))
 
 
 def full_year(year: str) -> int:

@@ -18,6 +18,7 @@ from sa_opt.tables.grid import Floats, Ints
 from sa_opt.tables.logs import is_plain
 from sa_opt.tables.names import Name, spell
 from sa_opt.tables.notes import Notes, some
+from sa_opt.tables.numbers import looks_numeric
 from sa_opt.tables.opening import doubt_pauses
 from sa_opt.tables.options import Options, check_options
 from sa_opt.tables.periods import add_up, check_signs, doubt_restart, netted_below_zero, timeline_of
@@ -66,6 +67,9 @@ def open_table(path: Path, name: Name | None, options: Options) -> Table:
     table = read()
     if unnamed and table.sheet.delimiter == "," and (options.decimal or np.ptp(table.sheet.counts)):
         return read(one_column=True)  # Lines such as 3 and 2,5 are one column of numbers.
+    starts_with_the_row = options.row is not None and options.header is None and table.find(options.row) == 0
+    if starts_with_the_row and any(map(looks_numeric, table.header[1:])):
+        return read(header=False)
     return table
 
 

@@ -9,12 +9,20 @@ import numpy as np
 from sa_opt.errors import InputError
 from sa_opt.tables.cells import is_blank, quoted, tidy
 from sa_opt.tables.column import Column, Position
-from sa_opt.tables.dates import looks_like_date, looks_like_day_count, order_of, parse_stamp
+from sa_opt.tables.dates import (
+    full_year,
+    looks_like_date,
+    looks_like_day_count,
+    looks_like_unix_time,
+    order_of,
+    parse_stamp,
+)
 from sa_opt.tables.grid import Flags, Ints
 from sa_opt.tables.labels import Label, counted, fits, parse_label, unit_within_years
 from sa_opt.tables.words import unit_named
 
 _PARTS = {("day", "week"): 7, ("hour", "day"): 24, ("month", "quarter"): 3}
+_FEWEST_PAIRS = 10  # That so many numbers all end in 01 to 53 by chance is unlikely.
 
 
 class Numbering(NamedTuple):
@@ -31,7 +39,7 @@ class Numbering(NamedTuple):
 def has_labels(time: Column, period: str | None) -> bool:
     """Whether a column names periods and not days."""
     sample = list(map(tidy, time.sample()))
-    labelled = [cell for cell in sample if parse_label(cell) and not looks_like_day_count(cell)]
+    labelled = [cell for cell in sample if parse_label(cell) and not _counts_from_an_epoch(cell)]
     if 2 * len(labelled) <= len(sample) or any(looks_like_date(cell) and not parse_label(cell) for cell in sample):
         return False
     if 2 * sum(len(cell) == 8 and cell.isdigit() for cell in sample) > len(sample):
@@ -48,6 +56,10 @@ def has_labels(time: Column, period: str | None) -> bool:
     return not are_days or (period != "day" and unit_named(time.heading) != "day")
 
 
+def _counts_from_an_epoch(cell: str) -> bool:
+    return looks_like_day_count(cell) or looks_like_unix_time(cell)
+
+
 def read_numbering(
     time: Column, year: Column | None, counts: Flags, period: str | None, warnings: list[str]
 ) -> Numbering:
@@ -56,6 +68,7 @@ def read_numbering(
     labels = _of_one_kind(list(map(parse_label, texts)), np.bincount(codes[counts], minlength=len(texts)))
     if year is not None and not any(label and label.year for label in labels):
         texts, labels, codes = _with_years(texts, labels, codes, year)
+    labels = _with_short_years(labels)
     found = [label for label in labels if label]
     has_years = bool(found) and found[0].year is not None
     unit = _unit(time, found, period)
@@ -115,6 +128,17 @@ def _with_years(
     parts = [divmod(pair, len(years)) for pair in pairs.tolist()]
     dated = [label._replace(year=years[at]) if (label := labels[own]) and years[at] else None for own, at in parts]
     return [texts[own] for own, _ in parts], dated, joined
+
+
+def _with_short_years(labels: list[Label | None]) -> list[Label | None]:
+    """2411, 2412, 2501 are months, or weeks, behind a year of two digits. A plain count would not skip to 2501."""
+    found = [label for label in labels if label]
+    are_pairs = all(
+        label.year is None and 100 < label.number < 10_000 and 0 < label.number % 100 <= 53 for label in found
+    )
+    if not are_pairs or len(found) < _FEWEST_PAIRS or len({label.number // 100 for label in found}) < 2:
+        return labels
+    return [label and Label(label.number % 100, full_year(f"{label.number // 100:02}"), label.unit) for label in labels]
 
 
 def _year(cell: str) -> int | None:

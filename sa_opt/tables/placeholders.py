@@ -8,7 +8,8 @@ from sa_opt.tables.grid import Floats, Ints
 from sa_opt.tables.notes import some
 
 _NINES = [10**digits - last for digits in range(3, 16) for last in (1, 0.1, 0.01, 0.001)]
-_OTHERS = [9998, 99998, 999998, 8888, 88888, 888888, 2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31, 2**32 - 1]
+_SURVEYS = [code for digits in range(3, 7) for code in (10**digits - 2, int("8" * digits), int("7" * digits))]
+_OTHERS = [*_SURVEYS, 2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31, 2**32 - 1]
 _CODES = np.array(sorted([99, *_NINES, *_OTHERS]), dtype=np.float64)
 _FEWEST_OTHERS = 5
 _OFTEN = 5
@@ -20,7 +21,7 @@ def doubt_placeholders(column: Column, rows: Ints, values: Floats) -> list[str]:
     sizes = np.abs(values)
     if sizes.max(initial=0) < _CODES[0]:
         return []
-    large = np.flatnonzero(sizes >= (_CODES[0] if sizes.max() < _CODES[1] + 1 else _CODES[1]))
+    large = np.flatnonzero(sizes >= (_CODES[0] if sizes.max() < 1000 else _CODES[1]))
     nearest = _CODES[np.searchsorted(_CODES, sizes[large] - 1e-6).clip(max=_CODES.size - 1)]
     coded = large[np.abs(sizes[large] - nearest) < 1e-6]
     suspects = [coded[values[coded] == code] for code in np.unique(values[coded])[::-1]]

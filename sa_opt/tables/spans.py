@@ -48,8 +48,23 @@ def _between_numbers(end: Column, start: Column, rows: Ints, options: Options, n
         numbers.check(rows)
         rows = notes.without(rows, np.isnan(numbers.values[rows]), "blank")
         rows = notes.without(rows, np.isin(numbers.values[rows], options.missing), "marked as missing")
+    if _are_clock_times(np.append(ends.values[rows], starts.values[rows])):
+        notes.warn(
+            f"{quoted(start.cells[rows[0]])} and {quoted(end.cells[rows[0]])} were subtracted as plain numbers, but "
+            "look like hours and minutes. If they are times of day, write them like 09:30."
+        )
     with np.errstate(over="ignore"):
         return rows, (ends.values[rows] - starts.values[rows]).clip(max=np.finfo(float).max)
+
+
+def _are_clock_times(values: Floats) -> bool:
+    """Whether numbers such as 930 or 9.30 run over several hours, and none has 60 minutes or more."""
+    if values.size < 20 or not 0 <= values.min() <= values.max() <= 2400:
+        return False
+    digits = values * 100 if values.max() <= 24 else values
+    hours, minutes = np.divmod(digits.round(), 100)
+    is_whole = np.allclose(digits, digits.round())
+    return bool(is_whole and np.ptp(hours) >= 2 and minutes.max() < 60 and np.unique(minutes).size >= 4)
 
 
 def _between_stamps(

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sa_opt.errors import InputError
+from sa_opt.tables.cells import quoted
 from sa_opt.tables.column import Column, Position
 from sa_opt.tables.coverage import UNITS, own_period, partly_covered, period_numbers
-from sa_opt.tables.dates import looks_like_day_count
+from sa_opt.tables.dates import looks_like_day_count, looks_like_unix_time
 from sa_opt.tables.grid import Flags, Floats, Ints
 from sa_opt.tables.numbering import Numbering, has_labels, read_numbering
 from sa_opt.tables.stamps import DAY, read_stamps
@@ -18,6 +19,8 @@ from sa_opt.tables.stamps import DAY, read_stamps
 _LONG_SILENCE = 30  # Periods.
 _MOST_PERIODS = 10**7
 _DAY_ZERO = dt.date(1899, 12, 30).toordinal()  # Of spreadsheets.
+_UNIX_ZERO = dt.date(1970, 1, 1).toordinal()
+_SPARSE = 1000  # Periods for each that has a row, beyond which the numbers hardly count periods.
 
 
 class Timeline(NamedTuple):
@@ -100,6 +103,8 @@ def _from_dates(
 
 def _dates(time: Column, dayfirst: bool | None) -> tuple[Ints, Floats, Flags, Callable[[Position], str]]:
     sample = time.sample()
+    if 2 * sum(map(looks_like_unix_time, sample)) > len(sample):
+        return _unix_times(time)
     if not any(map(looks_like_day_count, sample)) or any(len(cell) == 6 and cell.isdigit() for cell in sample):
         days, seconds, _, bad, problem = read_stamps(time, dayfirst)
         return days, seconds, bad, problem
@@ -113,7 +118,23 @@ def _dates(time: Column, dayfirst: bool | None) -> tuple[Ints, Floats, Flags, Ca
     return days, rest, bad, lambda row: read_stamps(time, dayfirst).problem(row)
 
 
+def _unix_times(time: Column) -> tuple[Ints, Floats, Flags, Callable[[Position], str]]:
+    numbers = time.numbers(".")
+    values = np.where(numbers.values > 1e11, numbers.values / 1000, numbers.values)
+    known = (values > 1e8) & (values < 4e9)
+    whole, rest = np.divmod(np.where(known, values, 0), DAY)
+    bad = ~known & (numbers.bad | ~np.isnan(values))
+    cause = "is not a time in seconds since 1970, as the others are."
+    days = np.where(known, whole.astype(np.int32) + _UNIX_ZERO, 0)
+    return days, rest, bad, lambda row: f"{time.place(row)}: {quoted(time.cells[row])} {cause}"
+
+
 def _doubt_silence(time: Column, periods: Ints, used: Ints, unit: str, has_years: bool) -> list[str]:
+    if used[-1] > _SPARSE * used.size and not has_years:
+        return [
+            f"these numbers span {used[-1] + 1:,} {unit}s, of which only {used.size:,} have a row. The others count "
+            "as 0. If the numbers are dates, write them like 2024-01-31."
+        ]
     silences = np.diff(used) - 1
     if not silences.size or silences.max() <= max(_LONG_SILENCE, (used[-1] + 1) / 2):
         return []

@@ -47,6 +47,8 @@ def find_totals(values: Floats, labels: Sequence[Cells], others: Callable[[], It
         if not new.size:
             new = _unmarked(values, labels, others if not found.any() else tuple)
         if not new.size:
+            new = _amid(values, largest, groups, labels)
+        if not new.size:
             return Totals(found, rest[_suspects(values, largest, groups, labels)])
         found[rest[new]] = True
         kept = ~found[rest]
@@ -166,6 +168,17 @@ def _unmarked(values: Floats, labels: Sequence[Cells], others: Callable[[], Iter
             if found.size and _convinces(ordered[first:], chain, all(_is_dated(row, labels) for row in found[:9])):
                 return np.append(rows[:first], found)
     return _NONE
+
+
+def _amid(values: Floats, largest: int, groups: list[tuple[Ints, int]], labels: Sequence[Cells]) -> Ints:
+    """A total of all other rows, which sorting or a later paste has left between them."""
+    data = np.delete(values, largest)
+    if not _is_sum(values[largest], data):
+        return _NONE
+    needs = [max(needed, _UNUSUAL) for marked, needed in groups if marked.size == 1]
+    if data.all() and not _is_dated(largest, labels):  # Among zeros, it may be a slow mover's one large order.
+        needs.append(_DATED)
+    return np.array([largest]) if any(np.count_nonzero(data) > needed for needed in needs) else _NONE
 
 
 def _is_sum(total: float, parts: Floats) -> bool:

@@ -19,6 +19,13 @@ _MONTHS = [
     "ocak subat mart nisan mayıs haziran temmuz agustos eylul ekim kasım aralık",
     "январь февраль март апрель маи июнь июль август сентябрь октябрь ноябрь декабрь",
     "января февраля марта апреля мая июня июля августа сентября октября ноября декабря",
+    "січень лютии березень квітень травень червень липень серпень вересень жовтень листопад грудень",
+    "leden unor brezen duben kveten cerven cervenec srpen zari rijen listopad prosinec",
+    "tammikuu helmikuu maaliskuu huhtikuu toukokuu kesakuu heinakuu elokuu syyskuu lokakuu marraskuu joulukuu",
+    "januar februar marcius aprilis majus junius julius augusztus szeptember oktober november december",
+    "ianuarie februarie martie aprilie mai iunie iulie august septembrie octombrie noiembrie decembrie",
+    "ιανουαριοσ φεβρουαριοσ μαρτιοσ απριλιοσ μαιοσ ιουνιοσ ιουλιοσ αυγουστοσ σεπτεμβριοσ οκτωβριοσ νοεμβριοσ "
+    "δεκεμβριοσ",
 ]
 _UNITS = {
     "hour": "hour hours hr stunde heure hora ora uur час 时 時 시간",
@@ -59,10 +66,14 @@ def words_in(text: str) -> tuple[str, ...]:
 
 @lru_cache(maxsize=1024)
 def month_number(word: str) -> int | None:
-    """The month that a name or its first three or more letters stand for."""
+    """The month that a name or its first three or more letters stand for, in the first language that has it."""
     stem = "".join(words_in(word))
-    found = {at for names in _MONTHS for at, name in enumerate(names.split(), 1) if name.startswith(stem)}
-    return found.pop() if len(found) == 1 and len(stem) >= 3 else None
+    for names in map(str.split, _MONTHS if len(stem) >= 3 else ()):
+        if stem in names:
+            return names.index(stem) + 1
+        if found := [at for at, name in enumerate(names, 1) if name.startswith(stem)]:
+            return found[0] if len(found) == 1 else None
+    return None
 
 
 def unit_named(text: str) -> str | None:

@@ -183,3 +183,19 @@ def test_a_period_finer_than_the_files_own(save, day, own, period):
     assert f"one date a {own}" in remarks(history(path, "qty", time="date", period=period))
     found = history(path, "qty", time="date")
     assert (found.values.tolist(), remarks(found), found.meaning) == (SOLD, "", f"totals per {own}")
+
+
+def test_a_total_amid_the_rows(save):
+    sold = demand()
+    weeks = list(enumerate(sold, 1))
+    labelled = history(save(csv(("week", "qty"), *weeks[:20], ("Jumlah", sum(sold)), *weeks[20:])), "qty")
+    bare = history(save(csv(*zip([*sold[:9], sum(sold), *sold[9:]]))))
+    assert labelled.values.tolist() == bare.values.tolist() == sold
+    slow = [0, 1, 0, 2] * 5 + [30] + [1, 0, 2, 0] * 5
+    found = history(save(csv(("week", "qty"), *enumerate(slow, 1))), "qty")
+    assert (found.values.tolist(), remarks(found)) == (slow, "")
+
+
+@pytest.mark.parametrize("code", [777, 888, 998, 7777])
+def test_the_codes_of_surveys(save, code):
+    assert f"missing={code}" in remarks(history(save(csv(*zip([*demand(), code, *demand()])))))

@@ -96,7 +96,7 @@ def test_named_periods_are_grouped_where_they_can_be(save):
         (["2023-01-02", "2023-01-03", "2023-01-09"], {}, "time needs period"),
         (["Apr-23", "Apr-24", "Apr-25"], {}, "days without a year"),
         (["2023-W01", "soon", "2023-W03"], {}, "line 3.*'soon' is not a period like '2023-W01'"),
-        (["1", "1700000000"], {}, "limit is 10,000,000"),
+        (["1", "70000000000"], {}, "limit is 10,000,000"),
         (["010203", "020103"], {"period": "day"}, "could be .* dayfirst"),
     ],
 )
@@ -256,3 +256,51 @@ def test_ends_that_are_doubtful(save):
 def test_a_short_file_in_a_code_page(save, page, heading, key):
     path = save(f"site,{heading}\n{key},3\nb,4\n", page)
     assert history(path, heading.lower(), where="site", equals=key).values.tolist() == [3]
+
+
+FINNISH = "tammi helmi maalis huhti touko kesä heinä elo syys loka marras joulu"
+CZECH = "leden únor březen duben květen červen červenec srpen září říjen listopad prosinec"
+GREEK = "Ιαν Φεβ Μαρ Απρ Μαϊ Ιουν Ιουλ Αυγ Σεπ Οκτ Νοε Δεκέμβριος"
+
+
+@pytest.mark.parametrize("months", [FINNISH, CZECH, GREEK])
+def test_months_are_told_from_a_price_in_other_languages(save, months):
+    sold = demand(12)
+    assert history(save(csv(("osa", "hinta", *months.split()), ("A", 250, *sold))), row="A").values.tolist() == sold
+
+
+def test_a_row_under_unknown_headings_or_none(save):
+    sold = demand(24)
+    found = history(save(csv(("part", "harga", *"abcdefghijkl"), ("A", 250, *sold[:12]))), row="A")
+    assert "all numbers from column 'harga' to column 'l' were taken" in remarks(found)
+    found = history(save(csv(("A", *sold), ("B", *sold[::-1]))), row="A")
+    assert (found.values.tolist(), remarks(found)) == (sold, "")
+
+
+@pytest.mark.parametrize(
+    ("label", "period"),
+    [
+        (lambda at: month(at).strftime("%y%m"), None),
+        (lambda at: date(7 * (at + 30)).strftime("%g%V"), None),
+        (lambda at: 1_704_070_000 + 86_400 * at, "day"),
+        (lambda at: 1_704_070_000_000 + 86_400_000 * at, "day"),
+    ],
+)
+def test_short_years_and_unix_times(save, label, period):
+    sold = [0 if at % 5 == 2 else qty for at, qty in enumerate(demand(44))]
+    path = save(csv(("when", "qty"), *((label(at), qty) for at, qty in enumerate(sold) if qty)))
+    found = history(path, "qty", time="when", **({"period": period} if period else {}))
+    assert (found.values.tolist(), remarks(found)) == (sold, "")
+
+
+def test_numbers_that_hardly_count_periods(save):
+    path = save(csv(("day", "qty"), *((3600 * at, qty) for at, qty in enumerate(demand(), 100))))
+    assert "of which only 48 have a row" in remarks(history(path, "qty", time="day"))
+
+
+def test_times_of_day_without_a_colon(save):
+    visits = [(540 + 17 * at, 540 + 17 * at + stay) for at, stay in enumerate(demand(25))]
+    for form in ("{:02}{:02}", "{}.{:02}"):
+        path = save(csv(("in", "out"), *([form.format(*divmod(end, 60)) for end in visit] for visit in visits)))
+        assert "look like hours and minutes" in remarks(history(path, "out", since="in"))
+    assert remarks(history(save(csv(("in", "out"), *visits)), "out", since="in")) == ""
