@@ -138,6 +138,10 @@ class Simulator(ABC):
         """Those loads, by place, that flow equations give and that must stay below 1."""
         return {}
 
+    def offered_loads(self, setting: Any) -> Mapping[str, float]:
+        """For users to read: `loads`, and those of places that can shed work, as if they shed none."""
+        return self.loads(setting)
+
     def lag(self, setting: Any) -> float:
         """Steps for which the chain is known to remember a draw."""
         return 0.0

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from sa_opt.verbs.exact import solve_exactly
     from sa_opt.verbs.gradient import gradient
     from sa_opt.verbs.minimize import minimize
+    from sa_opt.verbs.review import check
     from sa_opt.verbs.sweep import sweep
 
 _HOMES = {
@@ -44,6 +45,7 @@ _HOMES = {
     "verbs.exact": "solve_exactly",
     "verbs.gradient": "gradient",
     "verbs.minimize": "minimize",
+    "verbs.review": "check",
     "verbs.sweep": "sweep",
 }
 
@@ -73,6 +75,7 @@ __all__ = [
     "UnstableError",
     "Visit",
     "__version__",
+    "check",
     "evaluate",
     "gradient",
     "load",

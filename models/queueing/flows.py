@@ -61,9 +61,20 @@ class Flows:
 
     def loads(self, setting: Setting) -> dict[str, float]:
         """Work per server that each station cannot shed. Lanes with an unknown flow are left out, so it may be more."""
+        return self._work(setting, self._exact & ~self._lossy)
+
+    def offered(self, setting: Setting) -> dict[str, float]:
+        """Work per server if no job were lost. Unlimited servers have none, and a closed population sets its own."""
+        lanes, sites = self._layout.lanes, self._layout.sites
+        is_open = np.array([not lane.closed for lane in lanes])
+        loads = self._work(setting, is_open)
+        fed = (sites[number] for number in np.unique(self._stations[is_open]))
+        return {site.place: loads[site.place] for site in fed if not site.endless}
+
+    def _work(self, setting: Setting, counted: np.ndarray) -> dict[str, float]:
         lanes, sites = self._layout.lanes, self._layout.sites
         rates = self.rates(setting)
         work = np.zeros(len(sites))
-        for number in np.flatnonzero(self._exact & ~self._lossy & (rates > 0)):
+        for number in np.flatnonzero(counted & (rates > 0)):
             work[self._stations[number]] += rates[number] * setting.mean(lanes[number].service)
         return {site.place: work[number] / setting.values[site.servers] for number, site in enumerate(sites)}

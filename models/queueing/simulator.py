@@ -120,6 +120,9 @@ class NetworkSimulator(Simulator):
     def loads(self, setting: Setting) -> Mapping[str, float]:
         return self.flows.loads(setting)
 
+    def offered_loads(self, setting: Setting) -> Mapping[str, float]:
+        return self.flows.offered(setting)
+
     def lag(self, setting: Setting) -> float:
         """A quarter of the time that M/M/1 takes at the highest load. A short pilot may not meet one long queue."""
         load = min(max(self.loads(setting).values(), default=0.0), 0.999)

@@ -1,6 +1,7 @@
 """The commands. Exit status: 0 for success, 1 for a run that did not converge, 2 for bad input."""
 
 import io
+import json
 import shlex
 import sys
 import warnings
@@ -43,11 +44,26 @@ def main() -> None:
     \b
     To begin:
       sa-opt new queue shop.toml
+      sa-opt check shop.toml
       sa-opt run shop.toml --report shop.html
     """
 
 
 main.add_command(batch)
+
+
+@main.command()
+@click.argument("job")
+@options.without_simulating
+def check(job: str, at: dict[str, Any], constants: dict[str, str], as_json: bool) -> None:
+    """Show what was understood of JOB and its data, without simulating."""
+    from sa_opt.presentation.review import as_text
+
+    review = sa_opt.check(sa_opt.load(job, constants), at)
+    with standard_output():
+        print(json.dumps(review.to_dict(), indent=2) if as_json else as_text(review))
+    for warning in review.warnings:
+        warn(warning)
 
 
 @main.command()

@@ -57,14 +57,18 @@ class SpreadingCommand(click.Command):
         return super().parse_args(ctx, spread)
 
 
+_constants = click.option(
+    "--set", "constants", metavar="NAME=VALUE", multiple=True, callback=_pairs, help="Replace a constant."
+)
+_json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
+_at = click.option("--at", metavar="NAME=VALUE ...", multiple=True, callback=_pairs, help="The parameters' values.")
 shared = _all_of(
-    click.option(
-        "--set", "constants", metavar="NAME=VALUE", multiple=True, callback=_pairs, help="Replace a constant."
-    ),
+    _constants,
     click.option("--seed", type=int, metavar="N", default=0, show_default=True, help="Seed of the random numbers."),
     click.option("--jobs", "n_jobs", type=int, metavar="N", help="Number of workers.  [default: all cores]"),
-    click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables."),
+    _json,
 )
+without_simulating = _all_of(_at, _constants, _json)
 estimator = click.option(
     "--estimator",
     metavar="NAME",
@@ -85,6 +89,6 @@ search = _all_of(
     click.option("--max-steps", type=Count(), help="Most events or periods to simulate.  [default: a minute's worth]"),
 )
 point = _all_of(
-    click.option("--at", metavar="NAME=VALUE ...", multiple=True, callback=_pairs, help="The parameters' values."),
+    _at,
     click.option("--steps", type=Count(), help="Events or periods to simulate.  [default: by the mixing time]"),
 )

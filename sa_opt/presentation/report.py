@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sa_opt import storage
 from sa_opt.errors import InputError
-from sa_opt.presentation import provenance, sections, wording
+from sa_opt.presentation import histories, provenance, sections, wording
 from sa_opt.presentation.figures import figures
 from sa_opt.presentation.glossary import explained
 from sa_opt.presentation.page import page
@@ -16,9 +16,10 @@ from sa_opt.presentation.sections import Section
 from sa_opt.presentation.text import html_table
 from sa_opt.problem import Problem
 from sa_opt.results import Result
+from sa_opt.reviews import summaries_of
 
-_MOST_ROWS, _MOST_LINES = 20, 60
-"""Longer tables and jobs are folded away."""
+_MOST_ROWS, _MOST_LINES, _MOST_HISTORIES = 20, 60, 4
+"""Longer tables, jobs and lists of histories are folded away."""
 
 _SLACK = (
     "Slack is the room left before a constraint breaks. The shadow price is the change in the best objective "
@@ -44,6 +45,7 @@ def write_report(problem: Problem, result: Result, path: str | os.PathLike[str],
         "Objective": _objective(result),
         "Constraints": _table(sections.constraints(result), _SLACK),
         "Metrics": _metrics(problem, result),
+        "Histories": _histories(problem),
         "Plots": figures(problem, result, n_jobs),
         "To repeat this run": _repetition(problem, result),
     }
@@ -83,6 +85,13 @@ def _objective(result: Result) -> list[str]:
 def _metrics(problem: Problem, result: Result) -> list[str]:
     header, rows = sections.metrics(result)
     return _table(Section(header, [(explained(name, problem.job.model), *rest) for name, *rest in rows]), _INTERVALS)
+
+
+def _histories(problem: Problem) -> list[str]:
+    parts = [histories.as_html(summary) for summary in summaries_of(problem.simulator.histories)]
+    if rest := parts[_MOST_HISTORIES:]:
+        return [*parts[:_MOST_HISTORIES], f"<details><summary>{len(rest):,} more</summary>{''.join(rest)}</details>"]
+    return parts
 
 
 def _repetition(problem: Problem, result: Result) -> list[str]:

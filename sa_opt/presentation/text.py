@@ -1,7 +1,8 @@
 """Results as plain text and as HTML tables."""
 
 import io
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from html import escape
 
 from rich import box
@@ -31,21 +32,32 @@ def show(outcome: Outcome, console: Console) -> None:
     """Users' text goes through `Text`, so that brackets in it are not read as markup."""
     console.print(Text("\n".join(_opening(outcome))))
     for section in _shown(outcome):
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-        for position, title in enumerate(section.header):
-            table.add_column(title, justify="right" if position else "left", overflow="fold")
-        for row in section.rows:
-            table.add_row(*map(Text, row))
         console.print()
-        console.print(table)
+        console.print(_table(section))
     console.print(Text(f"\n{wording.effort(outcome)}"))
 
 
-def as_text(outcome: Outcome) -> str:
+def _table(section: Section) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for position, title in enumerate(section.header):
+        table.add_column(title, justify="right" if position else "left", overflow="fold")
+    for row in section.rows:
+        table.add_row(*map(Text, row))
+    return table
+
+
+def _plain(draw: Callable[[Console], None]) -> str:
     buffer = io.StringIO()
-    show(outcome, Console(file=buffer, width=100, force_jupyter=False, force_terminal=False, color_system=None))
-    lines = [line.rstrip() for line in buffer.getvalue().replace("─", "-").splitlines()]
-    return "\n".join([*lines, *(f"Warning: {warning}" for warning in outcome.warnings)])
+    draw(Console(file=buffer, width=100, force_jupyter=False, force_terminal=False, color_system=None))
+    return "\n".join(line.rstrip() for line in buffer.getvalue().replace("─", "-").splitlines())
+
+
+def plain_table(section: Section) -> str:
+    return _plain(lambda console: console.print(_table(section)))
+
+
+def as_text(outcome: Outcome) -> str:
+    return "\n".join([_plain(partial(show, outcome)), *(f"Warning: {warning}" for warning in outcome.warnings)])
 
 
 def html_table(section: Section) -> str:
@@ -59,11 +71,15 @@ def html_table(section: Section) -> str:
 
 
 def as_html(outcome: Outcome) -> str:
-    """For Jupyter. The classes keep MathJax from reading a user's dollar signs as mathematics."""
     parts = [
         *(f"<p>{escape(line)}</p>" for line in _opening(outcome)),
         *(f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in outcome.warnings),
         *map(html_table, _shown(outcome)),
         f"<p><small>{escape(wording.effort(outcome))}</small></p>",
     ]
+    return notebook_block(parts)
+
+
+def notebook_block(parts: Iterable[str]) -> str:
+    """For Jupyter. The classes keep MathJax from reading a user's dollar signs as mathematics."""
     return "\n".join(['<div class="tex2jax_ignore mathjax_ignore">', *parts, "</div>"])

@@ -17,10 +17,14 @@ _BUDGET = 6e10
 """Nanoseconds of simulation that a call may take unless it is given a number of steps."""
 
 
-@contextmanager
-def laboratory(problem: Problem, seed: int, n_jobs: int | None, steps: int | None, label: str) -> Iterator[Lab]:
+def check_problem(problem: Problem) -> None:
     if not isinstance(problem, Problem):
         raise InputError(f"expected a Problem, not {problem!r:.60}; read a job file with sa_opt.load(path)")
+
+
+@contextmanager
+def laboratory(problem: Problem, seed: int, n_jobs: int | None, steps: int | None, label: str) -> Iterator[Lab]:
+    check_problem(problem)
     allowance = _BUDGET * max(len(problem.parameters) / 25, 1) / problem.simulator.cost
     limit = int(allowance) if steps is None else arguments.whole(label, steps, 1000)
     lab = Lab(arguments.whole("seed", seed, 0), arguments.workers(n_jobs), limit)

@@ -57,6 +57,12 @@ def test_the_page_has_every_part_and_needs_nothing_else(run):
     assert "fill_rate: share of demand met at once" in page and "first guess" not in page
 
 
+def test_the_page_shows_the_history(run):
+    part = run[2].read_text(encoding="utf-8").partition("<h2>Histories</h2>")[2].partition("<h2>")[0]
+    assert "Taken: 101. Left out: none." in part and "with mean 7.143" in part  # Cubes take each remainder once.
+    assert sum(map(int, re.findall(r'">(\d+)</td><td style="padding', part))) == 101
+
+
 def test_a_saving_against_a_guessed_start_says_so_beside_it(queue, solved, tmp_path):
     problem = sa_opt.Problem(**dict(queue.job) | {"parameters": {"mu": sa_opt.Parameter(0.5, 5)}})
     sa_opt.write_report(problem, dataclasses.replace(solved, status="interrupted"), tmp_path / "r.html")

@@ -1,0 +1,60 @@
+"""What `check` found, as plain text and as HTML."""
+
+from html import escape
+
+from sa_opt.presentation import histories
+from sa_opt.presentation.histories import short
+from sa_opt.presentation.numbers import rounded
+from sa_opt.presentation.sections import Section
+from sa_opt.presentation.text import html_table, notebook_block, plain_table
+from sa_opt.presentation.wording import clipped
+from sa_opt.reviews import Review
+
+_MOST_ROWS, _MOST_HISTORIES = 40, 12
+
+
+def as_text(review: Review) -> str:
+    shown = ("\n".join(histories.as_lines(history)) for history in review.histories[:_MOST_HISTORIES])
+    return "\n\n".join(["\n".join(_goals(review)), *map(plain_table, _tables(review)), *shown, _closing(review)])
+
+
+def as_html(review: Review) -> str:
+    return notebook_block(
+        [
+            f"<p>{'<br>'.join(map(escape, _goals(review)))}</p>",
+            *(f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in review.warnings),
+            *map(html_table, _tables(review)),
+            *map(histories.as_html, review.histories[:_MOST_HISTORIES]),
+            f"<p><small>{escape(_closing(review))}</small></p>",
+        ]
+    )
+
+
+def _goals(review: Review) -> list[str]:
+    limits = Section(("",), [(f"subject to {clipped(text, 100)}",) for text in review.constraints])
+    rows = limits.shortened(_MOST_ROWS).rows
+    return [f"{review.sense.capitalize()} {clipped(review.objective, 100)}", *(f"  {text}" for (text,) in rows)]
+
+
+def _tables(review: Review) -> list[Section]:
+    bounds = [(name, *map(rounded, (ends.low, ends.high, review.x[name]))) for name, ends in review.bounds.items()]
+    means = [(place, short(mean), _rate(place, mean)) for place, mean in review.means.items()]
+    busiest = sorted(review.loads.items(), key=lambda entry: -entry[1])
+    with_rates = 2 + any(rate for *_, rate in means)
+    tables = [
+        Section(("parameter", "low", "high", "checked at"), [*bounds]),
+        Section(("distribution", "mean", "number per unit of time")[:with_rates], [row[:with_rates] for row in means]),
+        Section(("place", "load"), [(place, short(load) if load < 1e9 else "unbounded") for place, load in busiest]),
+    ]
+    return [table.shortened(_MOST_ROWS) for table in tables if table.rows]
+
+
+def _rate(place: str, mean: float) -> str:
+    return short(1 / mean) if mean and place.endswith((".arrivals", ".service")) else ""
+
+
+def _closing(review: Review) -> str:
+    more = len(review.histories) - _MOST_HISTORIES
+    warnings = {0: "There are no warnings.", 1: "There is 1 warning."}
+    count = warnings.get(len(review.warnings), f"There are {len(review.warnings):,} warnings.")
+    return f"{more:,} more histories are not shown. " * (more > 0) + f"Nothing was simulated. {count}"

@@ -1,0 +1,86 @@
+"""`check`: what was understood of a job, found without simulating."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+
+import numpy as np
+
+from sa_opt.errors import InputError, located
+from sa_opt.models.base import Point
+from sa_opt.problem import Problem
+from sa_opt.reviews import Bounds, Review, summaries_of
+from sa_opt.search.region import Region
+from sa_opt.search.starts import first_guess
+from sa_opt.verbs.common import check_problem, reported
+
+
+def check(problem: Problem, at: Mapping[str, float] | None = None) -> Review:
+    """Show what was understood of a problem, without simulating it.
+
+    Args:
+        problem: What to look at.
+        at: The point at which means and loads are worked out. A parameter that is left out takes its `start`, or else
+            the middle of its bounds.
+
+    Returns:
+        A `Review`, with the `means` of the distributions, the `loads`, a summary of each of the `histories`, and all
+        `warnings`. It prints as tables and histograms.
+
+    Example:
+        >>> queue = sa_opt.Queue(arrivals="exponential(rate=3)", service="gamma(mean=2, cv=0.5)", servers=8)
+        >>> sa_opt.check(sa_opt.Problem(model=queue, minimize="wait")).loads
+        {'model': 0.75}
+    """
+    check_problem(problem)
+    with located(problem.name), np.errstate(all="ignore"):
+        guess = first_guess(Region(problem))
+        point = problem.point({**guess, **(at or {})} if isinstance(at, Mapping | None) else at)
+        means, loads, doubts = {}, {}, []
+        try:
+            setting = problem.simulator.configure(point)
+            means, loads = _means(problem, point), dict(problem.simulator.offered_loads(setting))
+            doubts = _overloads(problem, point, problem.simulator.loads(setting))
+        except InputError as error:
+            if at or not problem.parameters:
+                raise
+            doubts = [f"{error}. So no means or loads are shown; give another point to see them"]
+    low, high = reported(problem, problem.low), reported(problem, problem.high)
+    job = problem.job
+    return Review(
+        job=problem.name,
+        sense="minimize" if problem.goals.sign > 0 else "maximize",
+        objective=str(job.maximize if job.minimize is None else job.minimize),
+        constraints=list(job.subject_to),
+        bounds={name: Bounds(low[name], high[name]) for name in problem.parameters},
+        x=reported(problem, point),
+        means=means,
+        loads={place: float(load) for place, load in loads.items()},
+        histories=summaries_of(problem.simulator.histories),
+        warnings=[*problem.warnings, *doubts],
+    )
+
+
+def _means(problem: Problem, point: Point) -> dict[str, float]:
+    """Those of the distributions that depend on nothing but the parameters."""
+    if (inputs := getattr(problem.simulator, "inputs", None)) is None:
+        return {}
+    setting = inputs.at(point)
+    means = {place: float(setting.mean(number)) for number, place in enumerate(inputs.places)}
+    return {place: mean for place, mean in means.items() if not math.isnan(mean) and not place.endswith(".route")}
+
+
+def _overloads(problem: Problem, point: Point, loads: Mapping[str, float]) -> list[str]:
+    """A load that no end of the bounds brings below 1 most often comes from mixing units of time."""
+    lowest = dict(loads)
+    for corner in (problem.low, problem.high) if max(loads.values(), default=0) >= 1 else ():
+        with suppress(InputError):
+            for place, load in problem.simulator.loads(problem.simulator.configure(corner)).items():
+                lowest[place] = min(load, lowest[place])
+    where = " here, and is not below 1 at the low or the high bounds either" if point else ""
+    return [
+        f"{place}: the load is {f'{loads[place]:.4g}' if loads[place] < 1e9 else 'unbounded'}{where}. There is no "
+        "steady state unless it is below 1, so check that all fields use the same units"
+        for place, load in lowest.items()
+        if not load < 1
+    ]
