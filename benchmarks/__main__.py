@@ -6,7 +6,18 @@ import os
 
 from benchmarks import page
 
-SECTIONS = ("machine", "stacks", "method", "gradients", "engine", "footprint", "coverage", "reorder", "batch")
+SECTIONS = (
+    "machine",
+    "stacks",
+    "method",
+    "gradients",
+    "engine",
+    "footprint",
+    "coverage",
+    "reorder",
+    "batch",
+    "reading",
+)
 
 
 def main() -> None:
