@@ -36,8 +36,11 @@ class Path:
     """Running sums along consecutive blocks, from which any replication is a subtraction."""
 
     def __init__(self, time: np.ndarray, reward: np.ndarray, score: np.ndarray) -> None:
-        """The arguments have a row for each block; `reward` and `score` have a column for each reward and parameter."""
-        time, reward = time[:, None, None], reward[:, :, None]
+        """The arguments have a row for each block; `reward` and `score` have a column for each reward and parameter.
+
+        Where each parameter is credited with rewards of its own, `reward` is blocks × rewards × parameters.
+        """
+        time, reward = time[:, None, None], np.atleast_3d(reward)
         self._time, self._reward, self._score = map(_running, (time, reward, score[:, None, :]))
         self._score_reward, self._score_time = _running(self._score[1:] * reward), _running(self._score[1:] * time)
 

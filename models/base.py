@@ -12,6 +12,7 @@ from sa_opt.expressions import Call, Expr, Name, Scope
 from sa_opt.schema import Spec
 
 if TYPE_CHECKING:
+    from sa_opt.models.credit import Credit
     from sa_opt.models.tracing import Tracer
     from sa_opt.tables import History
 
@@ -160,6 +161,10 @@ class Simulator(ABC):
     def markov(self, totals: Iterable[Any]) -> "MarkovSimulator | str":
         """The same chain with its generator known, if it can count `totals`; or else why there is none."""
         return "this kind of model has no next-step expectation that can be computed"
+
+    def credit(self, counters: np.ndarray, parameters: Sequence[int]) -> "Credit | None":
+        """Which of `counters` the draws that `parameters` move can affect; None if they may all affect them all."""
+        return None
 
     def tracer(self) -> "Tracer | str":
         """What follows this model's paths backward, for pathwise slopes; or else why nothing can."""

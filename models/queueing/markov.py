@@ -9,9 +9,11 @@ import numpy as np
 
 from sa_opt.errors import UnstableError
 from sa_opt.models.base import Blocks, MarkovSimulator, Point, Ratio, Simulator, Snapshots
+from sa_opt.models.credit import Credit
 from sa_opt.models.queueing import counters, jumps, poisson, thinning
 from sa_opt.models.queueing.counters import BUSY_AREA, BY_COUNTS, QUEUE_AREA, Total
 from sa_opt.models.queueing.flows import Flows
+from sa_opt.models.queueing.influence import network_credit
 from sa_opt.models.queueing.layout import NONE, STALL_MESSAGE, Layout
 from sa_opt.models.queueing.nodes import CLOCK, NODE
 from sa_opt.models.queueing.sum_tree import tree_for
@@ -85,6 +87,9 @@ class CountSimulator(MarkovSimulator):
 
     def sizes(self) -> Sequence[Sequence[int]]:
         return [self.counters(total) for total in counters.sizes(self._layout)]
+
+    def credit(self, counters: np.ndarray, parameters: Sequence[int]) -> Credit | None:
+        return network_credit(self._layout, BY_COUNTS, (), counters, parameters)
 
     def configure(self, point: Point) -> Setting:
         return self._full.configure(point)

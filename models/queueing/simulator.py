@@ -8,10 +8,12 @@ import numpy as np
 from sa_opt.errors import InputError, UnstableError
 from sa_opt.expressions import Call, Name, Scope
 from sa_opt.models.base import Blocks, MarkovSimulator, Point, Ratio, Simulator
+from sa_opt.models.credit import Credit
 from sa_opt.models.queueing import counters, events, memory, records, traps
 from sa_opt.models.queueing.calendar import doubled
 from sa_opt.models.queueing.counters import BY_JOBS, Total, Watch
 from sa_opt.models.queueing.flows import Flows
+from sa_opt.models.queueing.influence import network_credit
 from sa_opt.models.queueing.layout import NONE, STALL_MESSAGE, Layout
 from sa_opt.models.queueing.markov import as_markov
 from sa_opt.models.queueing.memory import State
@@ -130,6 +132,9 @@ class NetworkSimulator(Simulator):
 
     def describe_growth(self, setting: Setting, state: State) -> str:
         return self.layout.describe_growth(state.net.stations["present"])
+
+    def credit(self, counters: np.ndarray, parameters: Sequence[int]) -> Credit | None:
+        return network_credit(self.layout, BY_JOBS, self._watches, counters, parameters)
 
     def tracer(self) -> Tracer:
         from sa_opt.models.queueing.tracer import NetworkTracer

@@ -25,6 +25,7 @@ class Jittered(LikelihoodRatio):
     """
 
     moves_parameters = True
+    credits_by_reach = False
 
     def horizon(self, steps: float) -> Horizon:
         memory = max(6 * self.horizon_factor * self.chains.relaxation, _WORTH_A_CALL / self.chains.simulator.cost)

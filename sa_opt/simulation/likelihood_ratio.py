@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +10,10 @@ import numpy as np
 from sa_opt.errors import InputError
 from sa_opt.estimators import Estimator
 from sa_opt.models.base import Point, Simulator
+from sa_opt.models.credit import Credit
 from sa_opt.simulation import horizons
 from sa_opt.simulation.chains import MOST_NUMBERS
+from sa_opt.simulation.crediting import Crediting
 from sa_opt.simulation.horizons import Horizon, split_mean
 from sa_opt.simulation.method import Method, Order, Plan, Reading
 
@@ -31,6 +33,8 @@ class ScoredPath(NamedTuple):
     direct: np.ndarray | None
     """The rewards' own derivative per unit of time, if they have one: parts × rewards × parameters."""
     steps: int
+    crediting: Crediting | None = None
+    """If there is one, `scores` has its columns, and `rewards` has a third axis for them."""
 
 
 Source = Callable[[Any, int, int, int, int], tuple[ScoredPath, Any]]
@@ -55,7 +59,11 @@ def _follow(source: Source, estimator: Estimator, cut: Cut, state: Any, seed: in
     steps = warming.steps
     for chunk in range(1, cut.chunks + 1):
         path, state = source(state, seed + (chunk << 10), cut.blocks, cut.horizon.length, cut.parts)
-        means = horizons.batch_means(estimator, path.totals[:, 0], path.rewards, path.scores, cut.horizon, cut.parts)
+        estimate = partial(horizons.batch_means, estimator, path.totals[:, 0], horizon=cut.horizon, parts=cut.parts)
+        if path.crediting is None:
+            means = estimate(path.rewards, path.scores)
+        else:
+            means = path.crediting.slopes(estimator, path.rewards, path.scores, estimate)
         slopes += (means if path.direct is None else means + path.direct[:, None]) / cut.chunks
         totals += split_mean(path.totals, cut.parts) * cut.blocks / cut.parts
         steps += path.steps
@@ -66,6 +74,22 @@ class LikelihoodRatio(Method):
     """Scores come from the model's own draws."""
 
     uses_scores = True
+    credits_by_reach = True
+    """Whether a score meets only the rewards that its draw can affect. A requested horizon keeps the paper's form."""
+
+    @cached_property
+    def _counters(self) -> np.ndarray:
+        """Those that the goals use."""
+        return np.unique(self.chains.matrix[:, 1:].nonzero()[0])
+
+    @cached_property
+    def _credit(self) -> Credit | None:
+        wanted = self.credits_by_reach and not self.requested_horizon
+        return self.chains.simulator.credit(self._counters, self.columns) if wanted else None
+
+    @property
+    def _score_count(self) -> int:
+        return len(self.columns) if self._credit is None else max(self._credit.meets.shape[1], 1)
 
     @property
     def least_steps(self) -> float:
@@ -78,15 +102,19 @@ class LikelihoodRatio(Method):
         return horizons.automatic(self.horizon_factor * horizons.memory(self.chains.relaxation, steps), _SHORTEST_BLOCK)
 
     def source(self, point: Point, order: Order, basis: np.ndarray | None) -> Source:
-        setting = self.problem.simulator.configure(point)
-        return partial(_scored, self.chains.simulator, setting, self.chains.matrix, basis, self.columns)
+        setting, matrix, crediting = self.problem.simulator.configure(point), self.chains.matrix, None
+        if self._credit is not None:
+            setting, mix = self._credit.at(setting)
+            crediting = Crediting.of(self._credit, self._counters, combined(matrix, basis), mix)
+        return partial(_scored, self.chains.simulator, setting, matrix, basis, self.columns, crediting)
 
     def _basis(self, point: Point) -> np.ndarray | None:
-        few = max(_MOST_PRODUCTS / len(self.columns), 4, self.goal_rewards)
+        few = max(_MOST_PRODUCTS / self._score_count, 4, self.goal_rewards)
         return None if len(self.problem.goals.totals) <= few else self.goal_basis(point)
 
     def _numbers_per_block(self, rewards: int, horizon: Horizon) -> float:
-        return max(self.chains.simulator.width, 4 * rewards * len(self.columns))
+        groups = 0 if self._credit is None else len(self._credit.meets)
+        return max(self.chains.simulator.width, rewards * max(4 * self._score_count, groups))
 
     def _cut(self, order: Order, count: int, rewards: int) -> Cut:
         horizon, parts = self.horizon(order.steps), order.batches // count
@@ -138,6 +166,7 @@ def _scored(
     matrix: Any,
     basis: np.ndarray | None,
     columns: list[int],
+    crediting: Crediting | None,
     state: Any,
     seed: int,
     blocks: int,
@@ -153,4 +182,6 @@ def _scored(
         for counter, parameter, derivative in simulator.reward_slopes:
             slopes[:, :, parameter] += np.outer(means[:, derivative] / means[:, 0].mean(), weights[counter])
         direct = slopes[:, :, columns]
-    return ScoredPath(totals, rewards, path.scores[:, columns], direct, blocks * length), state
+    if crediting is None:
+        return ScoredPath(totals, rewards, path.scores[:, columns], direct, blocks * length), state
+    return ScoredPath(totals, crediting.rewards(path.counters), path.scores, direct, blocks * length, crediting), state
