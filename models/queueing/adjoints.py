@@ -13,7 +13,7 @@ import numpy as np
 
 from sa_opt.models.jit import kernel
 from sa_opt.models.queueing.tape import FIRED, KINDS
-from sa_opt.models.sampling.derivatives import credit
+from sa_opt.models.sampling.derivatives import credit_whole
 from sa_opt.models.sampling.draws import Laws
 from sa_opt.models.tracing import LAST
 
@@ -45,6 +45,7 @@ def sweep(
     laws: Laws,
     columns: np.ndarray,
     credits: np.ndarray,
+    no_scores: np.ndarray | None,
 ) -> None:
     """`timers` holds the adjoint of each job's running timer."""
     place = len(tape)
@@ -70,4 +71,4 @@ def sweep(
                 adjoint = timers[note.job]
                 started += adjoint
                 if meaning.law != UNWANTED and role >= 0:
-                    credit(laws, meaning.law, note.value, adjoint, columns, credits[role])
+                    credit_whole(laws, meaning.law, note.value, note.ticket, adjoint, columns, credits[role], no_scores)

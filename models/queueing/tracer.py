@@ -15,7 +15,7 @@ from sa_opt.models.queueing.continuity import Continuity
 from sa_opt.models.queueing.counters import Total
 from sa_opt.models.queueing.layout import NONE
 from sa_opt.models.queueing.simulator import NetworkSimulator
-from sa_opt.models.sampling import derivatives, draws
+from sa_opt.models.sampling import derivatives
 from sa_opt.models.sampling.inputs import Setting
 from sa_opt.models.tracing import LAST, Influence, Persistence, Recording, Target, Tracer
 
@@ -40,6 +40,7 @@ class NetworkTracer(Tracer):
         self._lanes_end = 1 + c.BY_JOBS * len(self._lanes)
         limits = [network.watched(counter)[1] for counter in range(self._lanes_end, network.width)]
         self._continuity = Continuity(network.layout, self, limits)
+        self._no_scores = derivatives.for_sums(self.inputs.laws)
 
     def _stations(self, total: Total | int) -> set[int]:
         lanes = total.lanes if isinstance(total, Total) else self._network.watched(total)[0]
@@ -74,8 +75,7 @@ class NetworkTracer(Tracer):
     def has_ties(self) -> bool:
         """It takes two lumpy times to tie, or two values of one list."""
         times = [self.inputs.laws[law] for lane in self._lanes for law in {lane.arrivals, lane.service} - {NONE}]
-        listed = any(law.family == draws.DISCRETE and law.names for law in times)
-        return listed or sum(map(derivatives.is_lumpy, times)) > 1
+        return any(map(derivatives.has_moving_list, times)) or sum(map(derivatives.is_lumpy, times)) > 1
 
     def persistence(self, names: Iterable[str]) -> Persistence:
         """Each stream of arrivals and each closed population keeps a time of its own."""
@@ -120,10 +120,8 @@ class NetworkTracer(Tracer):
         """Jobs are never renumbered, so the last recording has the most of them."""
         timers, later = adjoints or (np.zeros(len(recording.end.net.jobs)), None)
         schedule = _schedule(recording, roles, target, later)
-        meanings = self._meanings(target)
-        backward.sweep(
-            recording.tape, recording.length, schedule, meanings, timers, setting.laws, target.columns, credits
-        )
+        path = recording.tape, recording.length, schedule, self._meanings(target)
+        backward.sweep(*path, timers, setting.laws, target.columns, credits, self._no_scores)
         return timers, schedule
 
     def _meanings(self, target: Target) -> np.ndarray:

@@ -1,15 +1,17 @@
 """How a draw moves with its distribution's arguments, if its quantile is held: −(∂F / ∂ argument) / density.
 
-That depends only on the value drawn, so it does not matter how the value was generated.
+That depends only on the value drawn, so it does not matter how the value was generated. The terms of a sum are drawn
+again from its ticket.
 """
 
+import itertools
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
 from sa_opt.models.parts import called, inlined
-from sa_opt.models.sampling import draws
+from sa_opt.models.sampling import bits, draws
 from sa_opt.models.sampling.draws import Laws
 from sa_opt.models.sampling.families import Law
 
@@ -28,6 +30,9 @@ _SCALES = {draws.DETERMINISTIC: 0, draws.EMPIRICAL: 0, draws.POISSON: 1, draws.N
 
 def moving_arguments(law: Law) -> Collection[int]:
     """The positions of the arguments with which a draw moves smoothly."""
+    if law.terms:
+        firsts = itertools.accumulate((len(term.args) for term in law.terms), initial=0)
+        return [first + at for term, first in zip(law.terms, firsts, strict=False) for at in moving_arguments(term)]
     if law.family in _CONTINUOUS:
         return range(len(law.args))
     if law.family == draws.DISCRETE:
@@ -37,7 +42,17 @@ def moving_arguments(law: Law) -> Collection[int]:
 
 def is_lumpy(law: Law) -> bool:
     """Whether single values have a chance of their own."""
-    return law.family not in _CONTINUOUS
+    return all(term.family not in _CONTINUOUS for term in law.summands)
+
+
+def has_moving_list(law: Law) -> bool:
+    """Whether two listed values can meet, so that a draw does not show which of them it was."""
+    return any(term.family == draws.DISCRETE and term.names for term in law.summands)
+
+
+def for_sums(laws: Iterable[Law]) -> np.ndarray | None:
+    """The `no_scores` of `credit_whole`. Where it is None, the code for sums is not compiled."""
+    return np.zeros(0) if any(law.terms and law.names for law in laws) else None
 
 
 @inlined
@@ -56,6 +71,28 @@ def credit(laws: Laws, index: int, x: float, adjoint: float, columns: np.ndarray
         _add(columns, credits, law.first, adjoint * x)
     else:
         _credit_other(law.family, law.first, law.count, laws.args, x, adjoint, columns, credits)
+
+
+@inlined
+def credit_whole(
+    laws: Laws,
+    index: int,
+    x: float,
+    ticket: bits.Bits,
+    adjoint: float,
+    columns: np.ndarray,
+    credits: np.ndarray,
+    no_scores: np.ndarray | None,
+) -> None:
+    """As `credit`, for a law that may be a sum."""
+    if no_scores is not None:
+        law = laws.rows[index]
+        if law.family == draws.SUM:
+            for number in range(law.count):
+                term = draws.draw_term(laws, law.table + number, bits.term(ticket, number), no_scores)
+                credit(laws, law.table + number, term, adjoint, columns, credits)
+            return
+    credit(laws, index, x, adjoint, columns, credits)
 
 
 @called

@@ -47,7 +47,7 @@ def draw(laws: Laws, index: int, ticket: Bits, scores: np.ndarray) -> float:
         return at(laws.args, law.first + 1) * _look_up(law, laws.tables, ticket)
     is_sum, total = law.family == SUM, 0.0
     for term in range(law.count if is_sum else 1):
-        total += _draw_term(
+        total += draw_term(
             laws, law.table + term if is_sum else index, bits.term(ticket, term) if is_sum else ticket, scores
         )
     return total if total > 0 else 0.0  # A negative shift and the least value can cancel to just below 0.
@@ -105,7 +105,7 @@ def _look_up(law: Any, tables: np.ndarray, ticket: Bits) -> float:
 
 
 @inlined
-def _draw_term(laws: Laws, index: int, ticket: Bits, scores: np.ndarray) -> float:
+def draw_term(laws: Laws, index: int, ticket: Bits, scores: np.ndarray) -> float:
     """Any family but a sum."""
     law, args, tables = at(laws.rows, index), laws.args, laws.tables
     a = at(args, law.first)

@@ -39,6 +39,8 @@ class _StockTracer(Tracer):
             "a level moves in steps with it": self.stepwise_in(amounts),
         }
         for law in demands:
+            if self.inputs.laws[law].terms:
+                self._causes[f"{self.inputs.places[law]} is a sum"] = self.used_in(self.positions(law))
             self._causes[f"the draws of {self.inputs.places[law]} jump with it"] = self.rough_in_law(law)
         self._jumping = 0
         for names in self._causes.values():

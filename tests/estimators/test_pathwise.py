@@ -61,6 +61,22 @@ def test_each_argument_of_each_distribution(service, tmp_path):
     assert_slopes(Queue(arrivals="exponential(rate=1)", service=service), "jobs", jobs, at, folder=tmp_path)
 
 
+SUMS = {
+    "a + exponential(mean=b)": lambda a, b: (a + b, b**2),
+    "b * (uniform(0, 1) + gamma(a, 2))": lambda a, b: (b * (0.5 + a), b**2 * (1 / 12 + 4 * a**2)),
+    "discrete([0, a], [0.5, 0.5]) + lognormal(b, 1)": lambda a, b: (a / 2 + b, a**2 / 4 + b**2),
+}
+
+
+@pytest.mark.parametrize("service", SUMS)
+def test_each_term_of_a_sum(service):
+    def jobs(a, b):
+        mean, variance = SUMS[service](a, b)
+        return queues.pollaczek_khinchine(1, mean, variance**0.5 / mean)["jobs"]
+
+    assert_slopes(Queue(arrivals="exponential(rate=1)", service=service), "jobs", jobs, {"a": 0.25, "b": 0.35})
+
+
 def test_a_scaled_history_of_arrivals(tmp_path):
     (tmp_path / "gaps.csv").write_text("gap\n" + "\n".join(map(str, HISTORY)))
     model = Queue(arrivals="empirical('gaps.csv', 'gap') / demand", service="exponential(rate=mu)")
