@@ -64,7 +64,8 @@ def test_a_terminal_is_told_of_a_compile_and_ctrl_c_ends_it(tmp_path):
     ) as process:
         os.close(terminal)
         shown = b""
-        while b"Compiling" not in shown:
+        # Wait for the bar to move on: Rich repeats its last write if Ctrl-C comes in the middle of it.
+        while shown.partition(b"Compiling")[2].count(b"Tuning") < 3:
             shown += os.read(screen, 4096)
         process.send_signal(signal.SIGINT)
         with contextlib.suppress(OSError):
