@@ -20,6 +20,19 @@ from pydantic import BaseModel
 
 from sa_opt.reach import Reach, codes_in, enclosed, globals_of
 
+_FIRST_KEYS = {
+    "Queue": "kind arrivals service servers capacity patience",
+    "Network": "kind stations classes",
+    "Station": "arrivals service patience route population servers capacity blocking classes",
+    "Visit": "arrivals service patience route population",
+    "JobClass": "priority",
+    "Inventory": "kind demand order_up_to order_quantity reorder_point max_order lead_time lost_sales",
+    "SupplyChain": "kind stages",
+    "Stage": "order_up_to supplier lead_time demand",
+    "Parameter": "low high start integer",
+}
+"""The keys that each table had in the first release, in their order."""
+
 
 def fingerprint(*values: Any) -> str:
     """32 hexadecimal digits. 2 and 2.0 are the same, and a function counts with its code and the values it uses."""
@@ -55,7 +68,7 @@ def _parts(value: Any) -> list[Any]:
         case Mapping():
             return list(value.items())
         case BaseModel():
-            return [type(value).__name__, *value]
+            return [type(value).__name__, *_fields(value)]
         case ModuleType():
             return [value.__name__]
         case CodeType():
@@ -77,6 +90,15 @@ def _parts(value: Any) -> list[Any]:
     except Exception:  # What cannot be looked into cannot be shown to be unchanged, so its rows are always done again.
         reach = Reach(value)
         return [uuid.uuid4().hex if reach.is_opaque else reach.digest]
+
+
+def _fields(spec: BaseModel) -> list[tuple[str, Any]]:
+    """A key that was added to a table counts only where it is used, so that older jobs keep their digests."""
+    if not _is_ours(type(spec)) or type(spec).__name__ not in _FIRST_KEYS:
+        return list(spec)
+    first, fields = _FIRST_KEYS[type(spec).__name__].split(), type(spec).model_fields
+    added = [(key, value) for key, value in spec if key not in first and value != fields[key].default]
+    return [*((key, getattr(spec, key)) for key in first), *added]
 
 
 def _is_ours(value: Any) -> bool:
