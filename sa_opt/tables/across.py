@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -25,7 +26,7 @@ _MOST_KEY_COLUMNS = 12
 
 
 class Layout(NamedTuple):
-    keys: range
+    keys: Sequence[int]
     """The columns in which a part's name may stand."""
     periods: Ints
     others: Ints
@@ -36,7 +37,7 @@ class Layout(NamedTuple):
 
 
 def find_row(table: Table, key: Name, options: Options, notes: Notes) -> int:
-    """The one row that has `key` ahead of its periods, and that passes the filters."""
+    """The one row that has `key` beside its periods, and that passes the filters."""
     passing = filter_rows(table, options, notes) if options.where else None
     notes.left_out.clear()  # What is counted here are the cells of one row.
     columns = layout_of(table).keys
@@ -86,7 +87,10 @@ def period_cells(table: Table, row: Column, options: Options, notes: Notes) -> I
 def layout_of(table: Table) -> Layout:
     """The periods run from the first to the last heading of the commonest kind, such as 2024-01 or Week 7."""
     kinds = [_kind(heading) if table.has_header else None for heading in table.header]
-    kinds[0] = None
+    last = len(kinds) - 1
+    names_last = bool(kinds[0]) and not kinds[last] and _are_numbers(table, 0) and not _are_numbers(table, last)
+    if not names_last or kinds[0] != kinds[1]:
+        kinds[0] = None
     usual, count = max(Counter(filter(None, kinds)).items(), key=lambda entry: entry[1], default=(None, 0))
     is_series = count >= max(2, len(kinds) / 4)
     if is_series:
@@ -101,7 +105,7 @@ def layout_of(table: Table) -> Layout:
     if not periods:
         raise InputError(f"{table.source}: row needs a table with one row a part, and one column of numbers a period.")
     others = np.setdiff1d(np.arange(1, len(kinds)), periods)
-    keys = range(min(span.start, _MOST_KEY_COLUMNS))
+    keys = (range(span.start) or range(span.stop, len(kinds)))[:_MOST_KEY_COLUMNS]
     headings = table.across(-1 if table.has_header else 0)
     return Layout(keys, np.array(periods), others, headings, table.has_header and not is_series)
 

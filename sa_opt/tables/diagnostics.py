@@ -26,9 +26,10 @@ def diagnose(values: Floats) -> list[str]:
     scaled = values / values.max()  # Squares of the values themselves could overflow.
     level = float(scaled.mean())
     centred = scaled - level
-    if _trends(centred, level):
-        half = values.size // 2
-        early, late = (part.mean() * values.max() for part in (scaled[:half], scaled[half:]))
+    half = values.size // 2
+    early, late = (part.mean() * values.max() for part in (scaled[:half], scaled[half:]))
+    # The halves of a straight line differ by half its change. A few huge values near one end can tilt it far more.
+    if abs(late - early) / values.max() > _LARGE_DRIFT / 3 * level and _trends(centred, level):
         return [
             f"the history trends {'up' if late > early else 'down'}: its mean is {early:.3g} in the first half and "
             f"{late:.3g} in the second. Resampling ignores that, so consider using only the recent part."

@@ -55,7 +55,9 @@ def _gaps(table: Table, column: Column, log: Log, options: Options, notes: Notes
     if options.hours:
         is_open, clock = open_clock(log, *options.hours)
         notes.without(log.rows, ~is_open, "outside the hours")
-        return np.diff(np.sort(clock))
+        gaps = np.diff(np.sort(clock))
+        notes.warn(*doubt_pauses(gaps))
+        return gaps
     gaps = steps if in_order else np.diff(np.sort(log.elapsed))
     if gaps.size >= _FEWEST_TO_JUDGE and gaps.max() > 0.7 * gaps.sum() and log.first_day:
         before = np.argsort(log.elapsed, kind="stable")[gaps.argmax() :][:2]

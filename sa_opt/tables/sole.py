@@ -1,5 +1,7 @@
 """The column that is meant when none is named."""
 
+import re
+
 import numpy as np
 
 from sa_opt.errors import InputError
@@ -12,6 +14,7 @@ from sa_opt.tables.options import Options
 from sa_opt.tables.table import Table
 
 _HEADING_RATIO = 10
+_SPOILT = re.compile(r"\d|^\s*#|^\W*inf(inity)?\s*$", re.IGNORECASE)
 
 
 def sole_column(table: Table, options: Options) -> int:
@@ -39,7 +42,13 @@ def _holds(column: Column, stamps: bool) -> bool:
 
 
 def doubt_first_value(table: Table, column: Column, amounts: Amounts, options: Options) -> list[str]:
-    """A heading such as a year or a part's number passes for a value."""
+    """A heading such as a year or a part's number passes for a value, and a spoilt first value for the heading."""
+    is_alone_under_a_title = table.has_header and len(table.header) == 1 and len(table.sheet) > len(table) + 1
+    if is_alone_under_a_title and options.header is None and _SPOILT.search(column.heading):
+        return [
+            f"{quoted(column.heading)} on line {table.line(-1)} was taken as the heading, and what is above it as a "
+            "title. If it is a value, correct it."
+        ]
     values = amounts.values
     if table.has_header or options.header is not None or amounts.rows[0] or np.count_nonzero(values) < 5:
         return []

@@ -87,3 +87,10 @@ def test_counts_are_told_from_gaps(save, header, labels, options, counted):
     found = history(save(csv(header, *zip(labels, COUNTS, strict=True))), header[1], **options)
     assert [f"exponential(rate={np.mean(COUNTS):.4g})" in doubt for doubt in found.as_gaps] == [True] * counted
     assert not remarks(found)
+
+
+def test_a_break_within_the_hours_is_named(save):
+    random = np.random.default_rng(0)
+    hours = np.sort([24 * day + start + random.uniform(0, 2) for day in range(5) for start in [9, 15] * 150])
+    path = save(csv(*zip(np.datetime64("2023-01-02") + (3600 * hours).astype("timedelta64[s]"))))
+    assert "5 gaps of" in remarks(history(path, gaps=True, hours=(9, 17)))

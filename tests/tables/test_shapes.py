@@ -304,3 +304,15 @@ def test_times_of_day_without_a_colon(save):
         path = save(csv(("in", "out"), *([form.format(*divmod(end, 60)) for end in visit] for visit in visits)))
         assert "look like hours and minutes" in remarks(history(path, "out", since="in"))
     assert remarks(history(save(csv(("in", "out"), *visits)), "out", since="in")) == ""
+
+
+def test_names_to_the_right_of_the_periods(save):
+    sold = demand(12)
+    found = history(save(csv((*map(month, range(12)), "sku"), (*sold[::-1], "A"), (*sold, "B"))), row="B")
+    assert (found.values.tolist(), remarks(found)) == (sold, "")
+
+
+def test_a_spoilt_first_value_is_not_taken_for_the_heading_in_silence(save):
+    for cell in ("about 3", "#DIV/0!", "inf"):
+        assert "was taken as the heading" in remarks(history(save(csv(*zip(["minutes", cell, *demand()])))))
+    assert remarks(history(save(csv(*zip(["Report of 2024", "minutes", *demand()]))))) == ""
