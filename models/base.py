@@ -9,6 +9,7 @@ import numpy as np
 
 from sa_opt.errors import InputError
 from sa_opt.expressions import Call, Expr, Name, Scope
+from sa_opt.models.cycles import InSlot, count_slots
 from sa_opt.schema import Spec
 
 if TYPE_CHECKING:
@@ -31,6 +32,9 @@ class Ratio(NamedTuple):
     if_empty: float = 0.0
     """The metric's value where the denominator is zero."""
     is_share: bool = False
+
+    def in_slot(self, slot: int) -> "Ratio":
+        return self._replace(numerator=InSlot(self.numerator, slot), denominator=InSlot(self.denominator, slot))
 
 
 class Blocks(NamedTuple):
@@ -78,12 +82,14 @@ class Simulator(ABC):
 
     cost: float
     """Rough nanoseconds a step, for sharing out work. A fixed figure keeps runs repeatable."""
+    cycle_steps = 1
+    """The steps that one cycle counts as. A model with slots runs whole cycles only, and at least one in a block."""
     releases_gil = True
     stable_below_full_load = False
     """Whether `loads` tells all there is to know about stability. Otherwise growth is watched for."""
 
     def __init__(self, scope: Scope) -> None:
-        self.parameters = scope.parameters
+        self.parameters, self.slot_count = scope.parameters, scope.slots
         self.used: set[str] = set()
         """The parameters that reach the model."""
         self.unscored: dict[str, Unscored] = {}
@@ -118,8 +124,12 @@ class Simulator(ABC):
         return self.standard_metrics()
 
     def counters(self, total: Any) -> Sequence[int]:
-        """The counters that add up to one side of a `Ratio`."""
+        """The counters that add up to one side of a `Ratio`. With slots, that may be an `InSlot`."""
         return [total]
+
+    def plan(self, setting: Any) -> Mapping[str, np.ndarray]:
+        """For the table by slot: the demand in each slot, and then what is set against it."""
+        return {}
 
     @abstractmethod
     def sizes(self) -> Sequence[Sequence[int]]:
@@ -214,6 +224,10 @@ def visits(parts: np.ndarray, which: np.ndarray, size: int) -> np.ndarray:
 
 class Model(Spec):
     """A system as the user describes it."""
+
+    def count_slots(self, scope: Scope) -> int:
+        """The length of its cycle, or 0. A kind of model that can repeat has the field `slots`."""
+        return count_slots(getattr(self, "slots", None), scope)
 
     @abstractmethod
     def bind(self, scope: Scope) -> Simulator: ...

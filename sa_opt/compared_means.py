@@ -8,8 +8,8 @@ from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from sa_opt.errors import InputError
-from sa_opt.expressions import COMPARISONS, Call, Expr, Name, Number, Op, parse
-from sa_opt.expressions.parser import quoted
+from sa_opt.expressions import COMPARISONS, Call, Expr, Index, Loop, Name, Number, Op
+from sa_opt.expressions.parser import parse_looped, quoted
 from sa_opt.expressions.tree import ROUNDINGS, tested
 from sa_opt.job import Job
 
@@ -43,9 +43,10 @@ def _first_tests(job: Job, metrics: Container[str]) -> Iterator[tuple[str, str, 
     goals |= {f"subject_to[{number}]": text for number, text in enumerate(job.subject_to, start=1)}
     for place, text in goals.items():
         try:
-            tree = parse(text)
+            tree, _ = parse_looped(text)
         except InputError:
             continue
+        tree = tree.body if isinstance(tree, Loop) else tree
         sides: tuple[Expr, ...] = (tree,)
         is_chance = False
         if place not in objectives and isinstance(tree, Op) and tree.op in COMPARISONS:
@@ -56,6 +57,7 @@ def _first_tests(job: Job, metrics: Container[str]) -> Iterator[tuple[str, str, 
 
 def _tests(node: Expr, metrics: Container[str], is_chance: bool) -> Iterator[_Test]:
     """The innermost first. A sigmoid is a smooth comparison, but has other uses unless it is held to a chance."""
+    node = node.body if isinstance(node, Loop) else node
     if not isinstance(node, Op | Call) or _spelling(node) in metrics:
         return
     guarded = _is_guard(node, metrics)
@@ -88,6 +90,8 @@ def _metrics_in(node: Expr, metrics: Container[str]) -> Iterator[str]:
 
 
 def _spelling(node: Expr) -> str:
+    if isinstance(node, Index):
+        return _spelling(node.base)
     if isinstance(node, Number):
         return f"{node.value:.15g}"
     return node.name if isinstance(node, Name) else node.text if isinstance(node, Call) else ""

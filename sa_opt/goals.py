@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sa_opt.errors import InputError, located
-from sa_opt.expressions import Call, Expr, Name, Op, Scope, Source, apply, evaluate_all, parse, partials
+from sa_opt.expressions import Call, Expr, Name, Op, Scope, Source, apply, evaluate_all, partials
 from sa_opt.expressions.parser import quoted
 from sa_opt.models.base import Ratio, Simulator
 
@@ -39,6 +39,8 @@ class Goals:
         self._shares_named = 0
         self.named: dict[str, Ratio] = {}
         """The metrics that the job mentions."""
+        self.indexed: dict[str, Ratio] = {}
+        """Those that it mentions with an index, over the whole cycle."""
         self.sign = -1.0 if maximize else 1.0
         with_metrics = replace(scope, metrics=self._metric, metric_names=simulator.metric_names)
         with located("maximize" if maximize else "minimize"):
@@ -46,23 +48,24 @@ class Goals:
         self.constraints = []
         for number, text in enumerate(constraints, start=1):
             with located(f"subject_to[{number}]"):
-                self.constraints.append(self._constraint(text, with_metrics))
+                self.constraints += [self._constraint(*each) for each in with_metrics.instances(text)]
         self.totals = list(self._numbers)
         self._rate_names = [f"#{number}" for number in range(len(self.totals))]
         self.simulated = [c for c in self.constraints if not c.excess.names.issubset(scope.parameters)]
         self.exact = [c for c in self.constraints if c.excess.names.issubset(scope.parameters)]
         self.functions = [cost, *(constraint.excess for constraint in self.simulated)]
 
-    def _metric(self, node: Name | Call) -> Expr | None:
-        if isinstance(node, Call) and node.text in self.named:
-            ratio: Ratio | None = self.named[node.text]
-        else:
-            ratio = self._simulator.metric(node, self._scope)
+    def _metric(self, node: Name | Call, slot: int | None) -> Expr | None:
+        text = node.text if isinstance(node, Call) else node.name
+        ratio = self.named.get(text) or self.indexed.get(text) or self._simulator.metric(node, self._scope)
         if ratio is None:
             return None
         if isinstance(node, Name) and node.name in self._scope.known:
             raise InputError(f"'{node.name}' is both a metric and a constant or parameter; rename yours")
-        self.named[node.text if isinstance(node, Call) else node.name] = ratio
+        if slot is not None:
+            self.indexed[text] = ratio
+            text, ratio = f"{text}[{slot}]", ratio.in_slot(slot)
+        self.named[text] = ratio
         self._shares_named += ratio.is_share
         if ratio.denominator is None:
             return self._rate(ratio.numerator)
@@ -72,8 +75,8 @@ class Goals:
     def _rate(self, total: Hashable) -> Name:
         return Name(f"#{self._numbers.setdefault(total, len(self._numbers))}")
 
-    def _constraint(self, text: str, scope: Scope) -> Constraint:
-        tree, shares = parse(text), self._shares_named
+    def _constraint(self, text: str, tree: Expr, scope: Scope) -> Constraint:
+        shares = self._shares_named
         if not isinstance(tree, Op) or tree.op not in ("<=", ">=", "=="):
             raise InputError(f"{quoted(text)} must be one comparison with <=, >= or ==")
         left, right = (scope.numeric(side, text) for side in tree.args)

@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -13,7 +14,7 @@ from sa_opt.models.base import Model
 from sa_opt.models.custom.spec import CTMC, FiniteChain
 from sa_opt.models.queueing.spec import Network, Queue
 from sa_opt.models.stock.spec import Inventory, SupplyChain
-from sa_opt.schema import Formula, KeyedError, Spec, number_or_text
+from sa_opt.schema import Formula, KeyedError, Spec, is_list, number_or_text
 from sa_opt.tables import read_text
 
 KINDS: dict[str, type[Model]] = {
@@ -24,17 +25,25 @@ KINDS: dict[str, type[Model]] = {
 _MOST_BYTES = 50_000_000
 
 
-class Parameter(Spec):
-    """Something to tune, between two bounds."""
+def _one_or_many(value: Any) -> Any:
+    return [number_or_text(entry) for entry in value] if is_list(value) else number_or_text(value)
 
-    low: Formula = Field(description="The lowest value allowed.")
-    high: Formula = Field(description="The highest value allowed.")
-    start: Formula | None = Field(
+
+Bound = Annotated[str | float | list[str | float], PlainValidator(_one_or_many)]
+
+
+class Parameter(Spec):
+    """Something to tune, between two bounds. With a `size`, or with lists as bounds, it is a list of such things."""
+
+    low: Bound = Field(description="The lowest value allowed.")
+    high: Bound = Field(description="The highest value allowed.")
+    start: Bound | None = Field(
         default=None, description="Where the search begins, and what the result is compared with."
     )
     integer: bool = Field(default=False, description="Only whole numbers are allowed.")
+    size: Formula | None = Field(default=None, description="Makes it a list of so many, named name[0], name[1], ...")
 
-    def __init__(self, /, *bounds: str | float, **fields: Any) -> None:
+    def __init__(self, /, *bounds: str | float | Sequence[str | float], **fields: Any) -> None:
         """`Parameter(1, 5)` is short for `Parameter(low=1, high=5)`."""
         named = dict(zip(("low", "high"), bounds, strict=False))
         if len(bounds) > 2 or named.keys() & fields.keys():
@@ -54,7 +63,13 @@ def _model(value: Any) -> Model:
     return KINDS[kind](**{str(key): field for key, field in value.items()})
 
 
-def _constant(value: Any) -> str | float:
+def _constant(value: Any) -> str | float | list[float]:
+    if is_list(value):
+        entries = [_constant(entry) for entry in value]
+        numbers = [entry for entry in entries if isinstance(entry, int | float)]
+        if not numbers or len(numbers) < len(entries):
+            raise ValueError("a list must hold one or more numbers, and nothing else")
+        return numbers
     return int(value) if isinstance(value, bool) else number_or_text(value)
 
 
@@ -70,7 +85,7 @@ class Job(Spec):
     subject_to: Annotated[list[str], BeforeValidator(_listed)] = Field(
         default=[], description="Comparisons that the answer must satisfy."
     )
-    constants: dict[str, Annotated[str | float, PlainValidator(_constant)]] = Field(
+    constants: dict[str, Annotated[str | float | list[float], PlainValidator(_constant)]] = Field(
         default={}, description="Named values."
     )
     parameters: dict[str, Parameter] = Field(default={}, description="What is tuned.")

@@ -1,21 +1,23 @@
 """A job, checked and bound to its constants, ready to be simulated."""
 
-import math
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from sa_opt import compared_means
+from sa_opt.bounds import read_bounds
 from sa_opt.errors import InputError, located, suggest
-from sa_opt.expressions import Expr, Name, Number, Scope, Text, check_name, stepwise_names
-from sa_opt.expressions.ties import whole_if_near
+from sa_opt.expressions import Expr, Items, Name, Number, Scope, Text, check_name, stepwise_names
 from sa_opt.goals import Goals
 from sa_opt.job import Job, Parameter, read_job
 from sa_opt.models.base import Model, Role
-from sa_opt.schema import number_or_text
+from sa_opt.schema import is_list, number_or_text
 
-Constants = Mapping[str, str | float]
+Constants = Mapping[str, str | float | list[float]]
+At = Mapping[str, float | Sequence[float]]
+"""A point as a user gives it. A parameter that is a list takes a list, or one number for all its entries."""
 
 
 class Problem:
@@ -43,11 +45,6 @@ class Problem:
             self.job = job = Job(**{key: value for key, value in keys.items() if value is not None})
             scope = self._scope()
             self.parameters, self.integers = scope.parameters, scope.integers
-            self.low: dict[str, float] = {}
-            self.high: dict[str, float] = {}
-            self.start: dict[str, float] = {}
-            for parameter in self.parameters:
-                self._read_bounds(parameter, scope)
             self.simulator = job.model.bind(scope)
             self.goals = self._read_goals(scope)
             self.warnings = self._review()
@@ -68,32 +65,21 @@ class Problem:
                     check_name(name)
         for name in sorted(job.constants.keys() & job.parameters.keys()):
             raise InputError(f"parameters.{name}: there is a constant of the same name")
-        known: dict[str, Expr] = {name: Name(name) for name in job.parameters}
-        known |= {name: Text(v) if isinstance(v, str) else Number(float(v)) for name, v in job.constants.items()}
-        integers = frozenset(name for name, parameter in job.parameters.items() if parameter.integer)
-        return Scope(known, tuple(job.parameters), integers, self.folder)
-
-    def _read_bounds(self, name: str, scope: Scope) -> None:
-        parameter = self.job.parameters[name]
-        for key, values in (("low", self.low), ("high", self.high), ("start", self.start)):
-            if (source := getattr(parameter, key)) is not None:
-                with located(f"parameters.{name}.{key}"):
-                    value = scope.number(source)
-                    values[name] = whole_if_near(value) if parameter.integer else value
-        low, high = self.low[name], self.high[name]
-        with located(f"parameters.{name}"):
-            if low > high:
-                raise InputError(f"low ({low:g}) is above high ({high:g})")
-            if max(-low, high) > (1e15 if parameter.integer else 1e100):
-                raise InputError(f"the bounds {low:g} and {high:g} are too large to search between")
-            if not low <= self.start.get(name, low) <= high:
-                raise InputError(f"start ({self.start[name]:g}) is outside the bounds {low:g} to {high:g}")
-            if parameter.integer:
-                self.low[name], self.high[name] = math.ceil(low), math.floor(high)
-                if self.low[name] > self.high[name]:
-                    raise InputError(f"there is no whole number between {low:g} and {high:g}")
-                if self.start.get(name, 0) % 1:
-                    raise InputError(f"start ({self.start[name]:g}) must be a whole number")
+        known: dict[str, Expr] = {name: Name(name) for name in job.parameters} | meanings(job.constants)
+        scope = Scope(known, folder=self.folder)
+        scope = replace(scope, slots=job.model.count_slots(scope))
+        bounds = [each for name, entry in job.parameters.items() for each in read_bounds(name, entry, scope)]
+        self.low = {each.name: each.low for each in bounds}
+        self.high = {each.name: each.high for each in bounds}
+        self.start = {each.name: each.start for each in bounds if each.start is not None}
+        self.lists: dict[str, list[str]] = {}
+        """The names of the entries of each parameter that is a list."""
+        for each in bounds:
+            if each.name != each.owner:
+                self.lists.setdefault(each.owner, []).append(each.name)
+        known = known | {name: Items(tuple(map(Name, entries))) for name, entries in self.lists.items()}
+        integers = frozenset(each.name for each in bounds if job.parameters[each.owner].integer)
+        return replace(scope, known=known, parameters=tuple(self.low), integers=integers)
 
     def _read_goals(self, scope: Scope) -> Goals:
         job = self.job
@@ -116,22 +102,33 @@ class Problem:
         simulator.prepare()
         mentioned = simulator.used.union(constrained, *(node.names for node in goals.functions))
         idle = [f"parameters.{name}: nothing depends on it" for name in self.parameters if name not in mentioned]
-        return [*simulator.warnings, *compared_means.warnings_for(self.job, goals.named), *idle]
+        idle[20:] = [f"parameters: nothing depends on {len(idle) - 20:,} more"] * (len(idle) > 20)
+        return [*simulator.warnings, *compared_means.warnings_for(self.job, goals.named | goals.indexed), *idle]
 
-    def point(self, at: Mapping[str, float] | None) -> dict[str, float]:
+    def point(self, at: At | None) -> dict[str, float]:
         """Check values that a user gives for the parameters. One that is left out takes its `start`."""
         if at is not None and not isinstance(at, Mapping):
             raise InputError(f"give the point as a mapping from names to numbers, not {at!r:.60}")
         point = {name: self.low[name] for name in self.parameters if self.low[name] == self.high[name]} | self.start
-        for name, value in (at or {}).items():
+        for name, value in self._spread(at or {}).items():
             if name not in self.parameters:
-                raise InputError(f"unknown parameter '{name}'.{suggest(str(name), self.parameters)}")
+                raise InputError(f"unknown parameter '{name}'.{suggest(str(name), [*self.lists, *self.parameters])}")
             point[name] = _number(f"parameter '{name}'", value)
             if name in self.integers and point[name] % 1:
                 raise InputError(f"parameter '{name}' must be a whole number, not {value}")
         if missing := [name for name in self.parameters if name not in point]:
             raise InputError(f"no value is given for {', '.join(missing[:10])}{' and more' * (len(missing) > 10)}")
         return {name: float(point[name]) for name in self.parameters}
+
+    def _spread(self, at: At) -> dict[str, Any]:
+        """With each list as its entries. An entry that is named itself comes before its list."""
+        spread: dict[str, Any] = {}
+        for name in filter(self.lists.__contains__, at):
+            values = _numbers(f"parameter '{name}'", at[name], size := len(self.lists[name]))
+            if len(values) != size:
+                raise InputError(f"parameter '{name}' has {size} entries, but {len(values)} values are given")
+            spread |= zip(self.lists[name], values, strict=True)
+        return spread | {name: value for name, value in at.items() if name not in self.lists}
 
     def __repr__(self) -> str:
         sense = "minimize" if self.goals.sign > 0 else "maximize"
@@ -145,6 +142,24 @@ def _number(place: str, value: Any) -> float:
         raise InputError(f"{place} must be a finite number, not {value!r:.60}") from None
 
 
+def _numbers(place: str, value: Any, size: int) -> list[float]:
+    """From a list, from a text such as "1, 2, 3", or from one number for all `size` entries."""
+    if isinstance(value, str) and "," in value:
+        value = value.strip().removeprefix("[").removesuffix("]").split(",")
+    if not is_list(value):
+        return [_number(place, value)] * size
+    return [_number(f"each entry of {place}", entry) for entry in value]
+
+
+def meanings(constants: Constants) -> dict[str, Expr]:
+    def meaning(value: str | float | list[float]) -> Expr:
+        if isinstance(value, list):
+            return Items(tuple(map(meaning, value)))
+        return Text(value) if isinstance(value, str) else Number(float(value))
+
+    return {name: meaning(value) for name, value in constants.items()}
+
+
 def _path(place: str, value: Any) -> Path:
     try:
         return Path(value)
@@ -153,7 +168,7 @@ def _path(place: str, value: Any) -> Path:
 
 
 def from_job(job: Job, constants: Constants, folder: Path, name: str) -> Problem:
-    """Bind `job` with some constants replaced. A replacement takes the type of the constant: number or text."""
+    """Bind `job` with some constants replaced. A replacement takes the type of the constant: number, text or list."""
     replaced = dict(job.constants)
     with located(name):
         if not isinstance(constants, Mapping):
@@ -164,6 +179,8 @@ def from_job(job: Job, constants: Constants, folder: Path, name: str) -> Problem
                 raise InputError(f"unknown constant '{key}'.{hint}")
             if isinstance(replaced[key], str):
                 replaced[key] = f"{value:.15g}" if isinstance(value, float) else str(value)
+            elif isinstance(old := replaced[key], list):
+                replaced[key] = _numbers(f"constant '{key}'", value, len(old))
             else:
                 replaced[key] = _number(f"constant '{key}'", int(value) if isinstance(value, bool) else value)
     return Problem(**{**dict(job), "constants": replaced}, folder=folder, name=name)

@@ -61,7 +61,7 @@ class Settings:
     job: str
     sense: Literal["minimize", "maximize"]
     objective: str
-    constants: dict[str, int | float | str]
+    constants: dict[str, int | float | str | list[float]]
     options: dict[str, int | float | str]
     version: str
 

@@ -33,6 +33,11 @@ def number_or_text(value: object) -> str | float:
 Formula = Annotated[str | float, PlainValidator(number_or_text)]
 
 
+def is_list(value: object) -> bool:
+    """A list, a tuple, a range, or an array or series of one dimension."""
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) == 1
+
+
 class Spec(BaseModel):
     """An immutable description whose faults are raised as `InputError`, with the key and the cause."""
 

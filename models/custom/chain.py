@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sa_opt.errors import InputError, UnstableError, located, suggest
-from sa_opt.expressions import Number, Scope, Text, Writer, partials
+from sa_opt.expressions import Items, Number, Scope, Text, Writer, partials
 from sa_opt.models.base import BlindScoreError, Blocks, Point
 from sa_opt.models.custom import functions
 from sa_opt.models.custom.frozen import Frozen, freeze, is_compiled
@@ -115,6 +115,8 @@ class ChainSimulator(VariableSimulator):
         known = [*self.variables, *self._draws, *(name for name in scope.known if name not in self.parameters)]
         names = []
         for name, argument in functions.arguments_of(self._update).items():
+            if isinstance(scope.known.get(name), Items):
+                raise InputError(f"takes '{name}', which is a list; only numbers can be passed")
             if name in self.parameters:
                 raise InputError(
                     f"takes the parameter '{name}', whose effect no score could see; {_through_a_draw(name)}"

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sa_opt.errors import InputError, suggest
-from sa_opt.expressions import Number, Scope, Text
+from sa_opt.expressions import Expr, Items, Number, Scope, Text
 from sa_opt.models.base import Point
 from sa_opt.models.custom.workers import Surroundings
 from sa_opt.models.sampling.inputs import spoken
@@ -54,15 +54,22 @@ class MatrixFunction:
         for name, argument in arguments.items():
             if name not in scope.known and argument.default is argument.empty:
                 raise InputError(f"takes '{name}', which is no parameter or constant.{suggest(name, scope.known)}")
-        self.names = frozenset(arguments).intersection(scope.parameters)
-        meanings = {name: scope.known.get(name) for name in arguments}
-        self._constants = {name: node.value for name, node in meanings.items() if isinstance(node, Number | Text)}
+        self._meanings = {name: scope.known[name] for name in arguments if name in scope.known}
+        self.names = frozenset().union(*(node.names for node in self._meanings.values()))
+
+    def _value(self, node: Expr, point: Point) -> Any:
+        if isinstance(node, Number | Text):
+            return node.value
+        if isinstance(node, Items):
+            return np.array([self._value(item, point) for item in node.items])
+        (name,) = node.names
+        return round(point[name]) if name in self._integers else point[name]
 
     def __call__(self, point: Point) -> np.ndarray:
         """The entries, row after row."""
-        values = {name: round(point[name]) if name in self._integers else point[name] for name in self.names}
+        values = {name: self._value(node, point) for name, node in self._meanings.items()}
         try:
-            matrix = np.array(self._function(**self._constants, **values), dtype=float)
+            matrix = np.array(self._function(**values), dtype=float)
         except Exception as error:
             raise InputError(f"model.transitions: raised {error!r}{spoken(point, self.names)}") from error
         if matrix.shape != (self._size, self._size):

@@ -36,7 +36,7 @@ def with_definitions(scope: Scope, definitions: Mapping[str, Source]) -> Scope:
     return scope
 
 
-def _refuse_mean(node: Name | Call) -> None:
+def _refuse_mean(node: Name | Call, slot: int | None) -> None:
     if isinstance(node, Call) and node.name == "mean":
         raise InputError(f"{node.text} cannot be inside another mean; for a variance, write mean(x**2) - mean(x)**2")
 

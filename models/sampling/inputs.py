@@ -16,6 +16,7 @@ from scipy import sparse
 from sa_opt.errors import InputError, located
 from sa_opt.expressions import Expr, Number, Scope, Source, Vector, apply, evaluate, partials, stepwise_names
 from sa_opt.models.base import BlindScoreError, Point, Role, Simulator
+from sa_opt.models.cycles import Field, by_slot, once_each
 from sa_opt.models.sampling import draws, tabulation
 from sa_opt.models.sampling.domains import HUGE, ROUNDERS, ROUNDING, Domain, Rule, outside
 from sa_opt.models.sampling.draws import LAW, Laws
@@ -42,10 +43,10 @@ class Inputs:
         self._rules: list[Rule] = []
         self._reviewed: set[str] = set()
 
-    def number(self, source: Source, place: str, domain: Domain, role: Role = Role.THRESHOLD) -> int:
+    def number(self, source: Source | Expr, place: str, domain: Domain, role: Role = Role.THRESHOLD) -> int:
         """Add a number that has no score, and return its position among the values."""
         with located(place):
-            node = self._scope.bind(source)
+            node = source if isinstance(source, Expr) else self._scope.bind(source)
             if domain.whole and (fractional := node.names - self._scope.integers - stepwise_names(node)):
                 raise InputError(
                     f"must be a whole number, so declare '{min(fractional)}' with integer = true, or use {ROUNDERS}"
@@ -72,6 +73,27 @@ class Inputs:
         self.laws.append(law)
         self.places.append(place)
         return len(self.laws) - 1
+
+    def numbers(self, field: Field, place: str, domain: Domain, role: Role = Role.THRESHOLD) -> list[int]:
+        """As `number`, with a position for each slot."""
+        entries = by_slot(field, place, self._scope, lambda source, scope: scope.bind(source))
+        return once_each(entries, lambda node, where: self.number(node, where, domain, role))
+
+    def distributions(self, field: Field, place: str, doubt: Callable[[Law], list[str]] | None = None) -> list[int]:
+        """As `distribution`, with a number for each slot."""
+        return self.laws_by_slot(by_slot(field, place, self._scope, read_law), doubt)
+
+    def laws_by_slot(self, entries: list[tuple[Law, str]], doubt: Callable[[Law], list[str]] | None) -> list[int]:
+        """Add what `by_slot` has read. Of the slots that have warnings, only the first gives them."""
+        warnings, before = self._owner.warnings, len(self._owner.warnings)
+
+        def add(law: Law, place: str) -> int:
+            so_far, number = len(warnings), self.distribution(law, place, doubt)
+            if so_far > before:
+                del warnings[so_far:]
+            return number
+
+        return once_each(entries, add)
 
     def require(self, rule: Rule, place: str) -> None:
         rule = rule._replace(subject=f"{place}: {rule.subject}".rstrip())

@@ -6,7 +6,9 @@ from typing import Any
 
 from sa_opt.errors import InputError, suggest
 from sa_opt.expressions import Call, Expr, Items, Number, Op, Scope, Source, Text, apply, parse
+from sa_opt.expressions.lists import listing
 from sa_opt.expressions.parser import quoted
+from sa_opt.expressions.scope import CALLS
 from sa_opt.expressions.tree import FUNCTIONS
 from sa_opt.models.sampling import doubts, families
 from sa_opt.models.sampling.domains import NOT_NEGATIVE, Rule
@@ -33,7 +35,7 @@ def read_law(source: Source, scope: Scope) -> Law:
 
 def _draws(node: Expr) -> bool:
     if isinstance(node, Call):
-        return node.name not in FUNCTIONS or any(map(_draws, node.args))
+        return node.name not in CALLS or any(map(_draws, node.args))
     return isinstance(node, Op) and any(map(_draws, node.args))
 
 
@@ -49,7 +51,7 @@ def _terms(node: Expr, factor: Expr, scope: Scope, source: str) -> Iterator[Law 
     """What adds up to `factor` times `node`. Products, quotients and constant choices are peeled off on the way in."""
     if not _draws(node):
         yield apply("*", factor, scope.numeric(node, source))
-    elif isinstance(node, Call) and node.name not in FUNCTIONS:
+    elif isinstance(node, Call) and node.name not in CALLS:
         if node.name not in _DISTRIBUTIONS:
             raise InputError(f"unknown distribution '{node.name}'.{suggest(node.name, [*_DISTRIBUTIONS, *FUNCTIONS])}")
         law = _empirical(node, factor, scope) if node.name == "empirical" else _named(node, factor, scope)
@@ -106,9 +108,10 @@ def _named(call: Call, factor: Expr, scope: Scope) -> Law:
 
 
 def _list(scope: Scope, node: Expr, source: str) -> list[Expr]:
-    if not isinstance(node, Items) or not node.items:
+    found = listing(scope, node, source)
+    if not found or not found.size:
         raise InputError(f"discrete takes two lists in square brackets, in {quoted(source)}")
-    return [scope.numeric(item, source) for item in node.items]
+    return [scope.as_number(found.entry(position), source) for position in range(found.size)]
 
 
 def _empirical(call: Call, factor: Expr, scope: Scope) -> Law:

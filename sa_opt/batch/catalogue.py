@@ -47,7 +47,7 @@ class Catalogue:
         cell = self.table.rows[row][column]
         return unguarded(cell) if self.holds_results else cell
 
-    def values(self, row: int) -> dict[str, str | float]:
+    def values(self, row: int) -> dict[str, str | float | list[float]]:
         """The constants that a row sets. Raises `InputError` with every cell that cannot be used."""
         if row in self.table.overflowing:
             raise InputError(self.table.overflowing[row])
@@ -69,7 +69,7 @@ class Catalogue:
         )
         return f"{self.table.path}: line {self.table.lines[row]}, where {', '.join(cells)}"
 
-    def _value(self, row: int, column: int, name: str) -> str | float:
+    def _value(self, row: int, column: int, name: str) -> str | float | list[float]:
         text = tidy(self.text(row, column))
         if column in self.numbers:
             number = self.numbers[column][row]

@@ -50,12 +50,12 @@ def near_misses(table: Table, job: Job, matched: dict[str, int]) -> list[str]:
     return warnings
 
 
-def added_headings(job: Job, metrics: Iterable[str]) -> list[str]:
+def added_headings(job: Job, parameters: Iterable[str], metrics: Iterable[str]) -> list[str]:
     """The parameters, then the rest. None may be taken for a constant if the results are used as a table."""
     taken = {_plain(name) for name in job.constants}
     others = [*FIXED, *metrics, "warnings"]
     clashing = {name for name in others if _plain(name) in taken or name in job.parameters}
-    return [*job.parameters, *(f"{name} (result)" if name in clashing else name for name in others)]
+    return [*parameters, *(f"{name} (result)" if name in clashing else name for name in others)]
 
 
 def earlier_results(table: Table, job: Job) -> int | None:
@@ -65,7 +65,9 @@ def earlier_results(table: Table, job: Job) -> int | None:
     if start is None:
         return None
     first = start
-    while first and headings[first - 1] in job.parameters.keys() - headings[first:start]:
+    while first and (heading := headings[first - 1]) not in headings[first:start]:
+        if heading.partition("[")[0] not in job.parameters:
+            break
         first -= 1
     return first
 

@@ -18,9 +18,13 @@ _PADDED = re.compile(r"0\d")
 
 class Layout:
     def __init__(self, job: Job, catalogue: Catalogue, rows: Sequence[BatchRow]) -> None:
-        self._job, self._catalogue, self._rows = job, catalogue, rows
+        self._catalogue, self._rows = catalogue, rows
         self._metrics = list(dict.fromkeys(name for row in rows for name in row.metrics))
-        self._added = added_headings(job, self._metrics)
+        entries: dict[str, list[str]] = {name: [] for name in job.parameters}
+        for name in dict.fromkeys(name for row in rows for name in row.x):
+            entries[name.partition("[")[0]].append(name)
+        self._parameters = [entry for name, own in entries.items() for entry in own or [name]]
+        self._added = added_headings(job, self._parameters, self._metrics)
         self._carried = carried_headings(catalogue.table, job, self._added)
 
     @property
@@ -35,7 +39,7 @@ class Layout:
         for at, row in enumerate(self._rows):
             yield [
                 *(self._own(at, column) for column in self._carried),
-                *map(row.x.get, self._job.parameters),
+                *map(row.x.get, self._parameters),
                 *map(_figure, (row.objective.value, row.objective.low, row.objective.high)),
                 row.status,
                 row.message,

@@ -18,7 +18,7 @@ class BatchRow:
     """One row of the table. If it was not tuned, `x` and `metrics` are empty and the objective is NaN."""
 
     line: int
-    constants: dict[str, str | float]
+    constants: dict[str, str | float | list[float]]
     """All of the job's constants as this row has them. Empty if the row could not be read or bound."""
     x: dict[str, int | float]
     objective: Estimate

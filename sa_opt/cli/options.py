@@ -49,7 +49,12 @@ class SpreadingCommand(click.Command):
         spread: list[str] = []
         option = ""
         for arg in args:
-            if option and spread[-1] != option and arg.partition("=")[0].isidentifier() and "=" in arg:
+            if (
+                option
+                and spread[-1] != option
+                and arg.partition("=")[0].partition("[")[0].isidentifier()
+                and "=" in arg
+            ):
                 spread.append(option)
             elif arg.startswith("-"):
                 option = arg.partition("=")[0] if arg.partition("=")[0] in ("--at", "--set") else ""

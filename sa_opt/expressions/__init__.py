@@ -5,13 +5,15 @@ from sa_opt.expressions.codegen import Writer
 from sa_opt.expressions.evaluation import Vector, evaluate, evaluate_all
 from sa_opt.expressions.parser import check_name, parse
 from sa_opt.expressions.scope import Scope, Source
-from sa_opt.expressions.tree import COMPARISONS, Call, Expr, Items, Name, Number, Op, Text, apply
+from sa_opt.expressions.tree import COMPARISONS, Call, Expr, Index, Items, Loop, Name, Number, Op, Text, apply
 
 __all__ = [
     "COMPARISONS",
     "Call",
     "Expr",
+    "Index",
     "Items",
+    "Loop",
     "Name",
     "Number",
     "Op",

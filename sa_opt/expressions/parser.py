@@ -6,10 +6,11 @@ precedence parser reads the same syntax into flat sums and products.
 
 import functools
 import re
+from collections.abc import Mapping
 from typing import NamedTuple, NoReturn
 
 from sa_opt.errors import InputError
-from sa_opt.expressions.tree import COMPARISONS, Call, Expr, Items, Name, Number, Op, Text
+from sa_opt.expressions.tree import COMPARISONS, Call, Expr, Index, Items, Loop, Name, Number, Op, Text
 
 MOST_CHARACTERS = 2_000_000
 MOST_DEPTH = 100
@@ -24,7 +25,7 @@ _TOKEN = re.compile(
 )
 _CONDITIONAL, _OR, _AND, _NOT, _COMPARE, _SUM, _PRODUCT, _SIGN, _POWER = range(1, 10)
 _LEVELS = {"if": _CONDITIONAL, "or": _OR, "and": _AND, "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT}
-_LEVELS |= {"**": _POWER} | dict.fromkeys(COMPARISONS, _COMPARE)
+_LEVELS |= {"%": _PRODUCT, "//": _PRODUCT, "**": _POWER} | dict.fromkeys(COMPARISONS, _COMPARE)
 _TRUTHS = {"True": 1.0, "true": 1.0, "False": 0.0, "false": 0.0}
 _RESERVED = frozenset({"if", "else", "and", "or", "not", *_TRUTHS})
 _HINTS = {
@@ -59,12 +60,30 @@ def check_name(name: str) -> None:
 
 @functools.lru_cache(maxsize=4096)
 def parse(text: str) -> Expr:
-    if len(text) > MOST_CHARACTERS:
-        raise InputError(f"the expression has {len(text):,} characters; the limit is {MOST_CHARACTERS:,}")
     parser = _Parser(text)
     tree = parser.expression()
     parser.expect("")
     return tree
+
+
+def parse_looped(text: str) -> tuple[Expr, str]:
+    """An expression that may end in a `for` clause, and its text without that."""
+    parser = _Parser(text)
+    body, end = parser.expression(), parser.next
+    tree = parser.looped(body)
+    parser.expect("")
+    return tree, text[: end.start].rstrip() if end.text else text
+
+
+def filled_in(text: str, values: Mapping[str, float]) -> str:
+    """`text` with numbers in the place of some names."""
+
+    def replacement(found: re.Match[str]) -> str:
+        if found[0] not in values:
+            return found[0]
+        return f"({values[found[0]]:.15g})" if values[found[0]] < 0 else f"{values[found[0]]:.15g}"
+
+    return _TOKEN.sub(replacement, text) if values else text
 
 
 def _joined(op: str, args: list[Expr]) -> Expr:
@@ -73,6 +92,8 @@ def _joined(op: str, args: list[Expr]) -> Expr:
 
 class _Parser:
     def __init__(self, text: str) -> None:
+        if len(text) > MOST_CHARACTERS:
+            raise InputError(f"the expression has {len(text):,} characters; the limit is {MOST_CHARACTERS:,}")
         self.text = text
         self.tokens = [_Token(str(found.lastgroup), found[0], found.start()) for found in _TOKEN.finditer(text)]
         self.tokens.append(_Token("end", "", len(text)))
@@ -109,8 +130,12 @@ class _Parser:
         self.nesting += 1
         self.check_depth(self.nesting)
         tree = self.operand()
+        while isinstance(tree, Name | Call | Items | Loop) and self.accept("["):
+            tree = Index(tree, self.expression())
+            self.expect("]")
         while (level := _LEVELS.get(self.next.text, 0)) >= loosest:
             tree = self.chain(tree, level)
+            self.check_depth(tree.depth)
         self.check_depth(tree.depth)
         if tree.size > MOST_NODES:  # The middle of a < b < c counts twice, so a short text can get here.
             raise InputError(f"{quoted(self.text)} expands past the limit of {MOST_NODES:,} terms")
@@ -125,8 +150,12 @@ class _Parser:
             test = self.expression(_OR)
             self.expect("else")
             return Op("if", (test, first, self.expression()))
+        if self.next.text == "%" and self.tokens[self.at - 1].kind == "number":
+            self.refuse(self.next, "an operator")  # It is far likelier a percentage than a remainder.
+        if self.next.text in ("%", "//"):
+            return Op(self.take().text, (first, self.expression(_SIGN)))
         rest = []
-        while _LEVELS.get(self.next.text) == level:
+        while _LEVELS.get(self.next.text) == level and self.next.text not in ("%", "//"):
             rest.append((self.take().text, self.expression(level + 1)))
         operands = [first, *(node for _, node in rest)]
         if level == _SUM:
@@ -138,6 +167,16 @@ class _Parser:
         if level == _COMPARE:
             return _joined("and", [Op(op, (operands[i], node)) for i, (op, node) in enumerate(rest)])
         return Op(rest[0][0], tuple(operands))
+
+    def looped(self, body: Expr) -> Expr:
+        """`body`, with the `for` clause that follows it, if one does."""
+        if not self.accept("for"):
+            return body
+        if (variable := self.take()).kind != "name":
+            self.refuse(variable, "a name to count with")
+        self.expect("in")
+        over = self.expression(_OR)
+        return Loop(body, variable.text, over, self.expression(_OR) if self.accept("if") else Number(1.0))
 
     def operand(self) -> Expr:
         token = self.take()
@@ -165,6 +204,9 @@ class _Parser:
             items = []
             while not self.accept("]"):
                 items.append(self.expression())
+                if len(items) == 1 and isinstance(loop := self.looped(items[0]), Loop) and loop is not items[0]:
+                    self.expect("]")
+                    return loop
                 self.separator("]")
             return Items(tuple(items))
         self.refuse(token, "a number or a name")
@@ -185,6 +227,6 @@ class _Parser:
             elif keywords:
                 self.refuse(self.next, "a named argument or ')'")
             else:
-                args.append(self.expression())
+                args.append(self.looped(self.expression()))
             self.separator(")")
         return Call(name.text, tuple(args), keywords, self.text[name.start : self.tokens[self.at - 1].start + 1])

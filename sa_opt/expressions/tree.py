@@ -74,6 +74,31 @@ class Items(Expr):
 
 
 @dataclass(eq=False)
+class Index(Expr):
+    """An entry of a list, or a metric in one slot."""
+
+    base: Expr
+    index: Expr
+
+    def __post_init__(self) -> None:
+        self._adopt((self.base, self.index))
+
+
+@dataclass(eq=False)
+class Loop(Expr):
+    """`body for variable in over if test`."""
+
+    body: Expr
+    variable: str
+    over: Expr
+    test: Expr
+
+    def __post_init__(self) -> None:
+        self._adopt((self.body, self.over, self.test))
+        self.names -= {self.variable}
+
+
+@dataclass(eq=False)
 class Call(Expr):
     """A call of a function, a distribution or a metric; `text` is the call as it was typed."""
 
@@ -111,6 +136,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "*": _fold(operator.mul),
     "/": np.divide,
     "**": np.float_power,
+    "%": np.mod,
+    "//": lambda left, right: ties.floor(np.divide(left, right)),
     "neg": operator.neg,
     "not": lambda x: (x == 0) * 1.0,
     "and": _fold(lambda left, right: np.where(left != 0, right, left)),

@@ -68,7 +68,7 @@ def _label(ax: Axes, points: list[tuple[Estimate, Result]], constant: str) -> No
     for place, run in points:
         value = run.settings.constants.get(constant, "")
         ax.annotate(
-            canvas.literal(value if isinstance(value, str) else rounded(value), 16),
+            canvas.literal(str(value) if isinstance(value, str | list) else rounded(value), 16),
             (place.value, run.objective.value),
             (4 * side, 4),
             textcoords="offset points",

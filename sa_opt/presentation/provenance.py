@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sa_opt.errors import InputError
-from sa_opt.expressions import Call, Expr, Number, Op, Scope, Text, parse
+from sa_opt.expressions import Call, Expr, Op, Scope, Text, parse
 from sa_opt.job import Job, read_job
-from sa_opt.problem import Problem
+from sa_opt.problem import Problem, meanings
 from sa_opt.results import Result
 from sa_opt.tables import read_text
 
@@ -36,7 +36,7 @@ def recipe(problem: Problem, result: Result) -> Recipe:
 
 def data_files(problem: Problem) -> list[Path]:
     """The files that the model's `empirical(...)` calls read."""
-    scope = Scope({name: Text(v) if isinstance(v, str) else Number(float(v)) for name, v in problem.constants.items()})
+    scope = Scope(meanings(problem.constants))
     files = []
     for source in _texts(_keys(problem.job)["model"]):
         try:

@@ -1,8 +1,6 @@
 """`evaluate`: the long-run values at one point."""
 
-from collections.abc import Mapping
-
-from sa_opt.problem import Problem
+from sa_opt.problem import At, Problem
 from sa_opt.results import Evaluation
 from sa_opt.simulation.chains import Chains
 from sa_opt.verbs.common import laboratory, reported, settings, shortness, usual_steps
@@ -11,7 +9,7 @@ from sa_opt.verbs.survey import Survey
 
 def evaluate(
     problem: Problem,
-    at: Mapping[str, float] | None = None,
+    at: At | None = None,
     *,
     steps: int | None = None,
     seed: int = 0,

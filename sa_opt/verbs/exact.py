@@ -1,16 +1,12 @@
 """`solve_exactly`: the paper's exact quantities for a finite chain."""
 
-from collections.abc import Mapping
-
 from sa_opt.errors import InputError, located, suggest
 from sa_opt.models.custom import theory
 from sa_opt.models.custom.finite import FiniteSimulator
-from sa_opt.problem import Problem
+from sa_opt.problem import At, Problem
 
 
-def solve_exactly(
-    problem: Problem, at: Mapping[str, float] | None = None, reward: str | None = None
-) -> theory.ExactSolution:
+def solve_exactly(problem: Problem, at: At | None = None, reward: str | None = None) -> theory.ExactSolution:
     """π, Poisson's solution, ∇α and the limit covariances of one `reward` (by default, the first) of a finite chain."""
     simulator = getattr(problem, "simulator", None)
     if not isinstance(simulator, FiniteSimulator):

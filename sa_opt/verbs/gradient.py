@@ -1,14 +1,12 @@
 """`gradient`: the slope of the objective at one point."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from sa_opt import arguments
 from sa_opt.errors import InputError
 from sa_opt.measurement import Measurement, OutOfEffort
 from sa_opt.models.base import BlindScoreError, Point, Role
-from sa_opt.problem import Problem
+from sa_opt.problem import At, Problem
 from sa_opt.results import Estimate, Gradient
 from sa_opt.simulation.choice import EstimatorLike, resolve
 from sa_opt.simulation.likelihood_ratio import LikelihoodRatio
@@ -19,7 +17,7 @@ from sa_opt.verbs.survey import estimates
 
 def gradient(
     problem: Problem,
-    at: Mapping[str, float] | None = None,
+    at: At | None = None,
     *,
     estimator: EstimatorLike = "auto",
     steps: int | None = None,
