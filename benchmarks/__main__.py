@@ -18,14 +18,17 @@ SECTIONS = (
     "batch",
     "reading",
 )
+EXCERPTS = ("lognormal",)
+"""Parts of those sections that can be measured alone."""
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"any of {', '.join(SECTIONS)}; by default, all")
+    names = SECTIONS + EXCERPTS
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"any of {', '.join(names)}; by default, all")
     parser.add_argument("--write", action="store_true", help="put the tables and plots into docs/")
     options = parser.parse_args()
-    if unknown := set(options.sections) - set(SECTIONS):
+    if unknown := set(options.sections) - set(names):
         parser.error(f"unknown section {', '.join(sorted(unknown))}")
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Before NumPy loads: every tool gets one core unless a table says two.
     for name in options.sections or SECTIONS:

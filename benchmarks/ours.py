@@ -8,7 +8,7 @@ from time import perf_counter
 from typing import Any, NamedTuple
 
 import sa_opt
-from benchmarks import cases
+from benchmarks import lognormal
 from benchmarks.peers.trace import Trace
 
 
@@ -23,7 +23,7 @@ class Traces(NamedTuple):
 @cache
 def problem(name: str) -> sa_opt.Problem:
     with tempfile.TemporaryDirectory() as folder:
-        return sa_opt.load(cases.get(name).write(Path(folder)))
+        return sa_opt.load(lognormal.get(name).write(Path(folder)))
 
 
 def traced(name: str, seed: int, **options: Any) -> Traces:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from benchmarks import cases, ours
+from benchmarks import lognormal, ours
 from sa_opt.models.base import TIME
 
 ENGINES = ("counts", "events")
@@ -15,7 +15,7 @@ class BlackBox:
     """The chain persists from one call to the next, so only a change of the parameters needs a warm-up."""
 
     def __init__(self, name: str, engine: str, seed: int) -> None:
-        self.case, problem = cases.get(name), ours.problem(name)
+        self.case, problem = lognormal.get(name), ours.problem(name)
         (jobs,) = problem.goals.totals
         self._simulator = problem.simulator if engine == "events" else problem.simulator.markov([jobs])
         self._counters = list(self._simulator.counters(jobs))

@@ -6,6 +6,7 @@
 from typing import Any
 
 BUDGETS = {"jackson_1": 5 * 10**6, "jackson_5": 10**7, "jackson_20": 2 * 10**7, "jackson_100": 6 * 10**7}
+BUDGETS |= {"lognormal_20": 2 * 10**7, "lognormal_100": 6 * 10**7}
 
 SETTINGS: dict[str, dict[str, dict[str, Any]]] = {
     "SPSA": {
@@ -13,6 +14,8 @@ SETTINGS: dict[str, dict[str, dict[str, Any]]] = {
         "jackson_5": {"a": 0.1, "length": 3000, "c": 0.03, "warm_up": 1, "averaged": 0.5, "engine": "events"},
         "jackson_20": {"a": 0.03, "length": 300, "c": 0.03, "warm_up": 1, "averaged": 0.25, "engine": "events"},
         "jackson_100": {"a": 0.01, "length": 100, "c": 0.06, "warm_up": 1, "averaged": 0.25, "engine": "events"},
+        "lognormal_20": {"a": 0.03, "length": 300, "c": 0.01, "warm_up": 1, "averaged": 0.5, "engine": "events"},
+        "lognormal_100": {"a": 0.01, "length": 100, "c": 0.03, "warm_up": 1, "averaged": 0.25, "engine": "events"},
     },
     "CMA-ES": {
         "jackson_1": {

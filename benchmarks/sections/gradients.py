@@ -1,18 +1,18 @@
 """The error of each estimator's gradient on a network, beside simultaneous perturbation at its best setting."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import joblib
 import numpy as np
 
 import sa_opt
-from benchmarks import cases, ours
+from benchmarks import cases, lognormal, ours
 from benchmarks.page import Table, figure
 from benchmarks.rivals.black_box import BlackBox
 
 STEPS = {"jackson_1": 10**6, "jackson_5": 10**6, "jackson_20": 4 * 10**6, "jackson_100": 2 * 10**7}
-ESTIMATORS = ("cv", "y-star", "finite-difference", "residual")
+STEPS |= {"lognormal_20": 4 * 10**6, "lognormal_100": 2 * 10**7}
 LOAD = 0.7
 WIDTHS, LENGTHS = (0.01, 0.03, 0.06), (500, 1500, 4000)
 """Of the perturbations: as shares of each rate, and in events for each station."""
@@ -20,7 +20,7 @@ WIDTHS, LENGTHS = (0.01, 0.03, 0.06), (500, 1500, 4000)
 
 def _seeds(name: str, first: int = 0) -> range:
     """Each gives one error for each station, so a large network needs few."""
-    return range(first, first + max(100 // len(cases.get(name).bounds), 1))
+    return range(first, first + max(100 // len(lognormal.get(name).bounds), 1))
 
 
 def _perturbed(name: str, rates: np.ndarray, seed: int, width: float, length: int) -> np.ndarray:
@@ -36,9 +36,9 @@ def _perturbed(name: str, rates: np.ndarray, seed: int, width: float, length: in
     return np.linalg.lstsq(shifts, rises, rcond=None)[0] + cases.RATE_PRICE
 
 
-def _errors(name: str) -> list[float]:
+def _errors(name: str, estimators: Sequence[str]) -> list[float]:
     """Root-mean-square errors, as shares of the size of the gradient of `jobs`. Perturbation comes first."""
-    case = cases.get(name)
+    case = lognormal.get(name)
     rates = np.array([low for low, _ in case.bounds.values()]) / 1.05 / LOAD
     at = dict(zip(case.bounds, rates.tolist(), strict=True))
     exact = np.array(list(case.gradient(at).values()))
@@ -55,14 +55,29 @@ def _errors(name: str) -> list[float]:
         return error([list(map(float, each.gradient.values())) for each in found])
 
     best = min(itertools.product(WIDTHS, LENGTHS), key=lambda setting: perturbed(_seeds(name, 1000)[:20], setting))
-    return [perturbed(_seeds(name), best), *map(estimated, ESTIMATORS)]
+    return [perturbed(_seeds(name), best), *map(estimated, estimators)]
+
+
+def _table(title: str, names: Sequence[str], estimators: Sequence[str]) -> Table:
+    """The last estimator is the one that is set against perturbation."""
+    rows = []
+    found = joblib.Parallel(-1)(joblib.delayed(_errors)(name, estimators) for name in names[::-1])  # The slowest first.
+    for name, errors in zip(names, reversed(found), strict=True):
+        ratio = figure((errors[0] / errors[-1]) ** 2, "×")
+        rows.append([len(lognormal.get(name).bounds), f"{STEPS[name]:,}", *map(figure, errors), ratio])
+    columns = ["Perturbation", *(f"`{each}`" for each in estimators)]
+    return Table(title, ["Stations", "Steps", *columns, f"Squared error, perturbation ÷ {columns[-1]}"], rows)
+
+
+def exponential_networks() -> Iterator[Table]:
+    names = [name for name in STEPS if name not in lognormal.SIZES]
+    yield _table("gradients", names, ["cv", "y-star", "finite-difference", "residual"])
+
+
+def lognormal_networks() -> Iterator[Table]:
+    yield _table("lognormal gradients", list(lognormal.SIZES), ["y-star", "finite-difference", "pathwise"])
 
 
 def measure() -> Iterator[Table]:
-    rows = []
-    found = joblib.Parallel(-1)(joblib.delayed(_errors)(name) for name in reversed(STEPS))  # The slowest first.
-    for (name, steps), errors in zip(STEPS.items(), reversed(found), strict=True):
-        ratio = figure((errors[0] / errors[-1]) ** 2, "×")
-        rows.append([len(cases.get(name).bounds), f"{steps:,}", *map(figure, errors), ratio])
-    names = ["Perturbation", *(f"`{each}`" for each in ESTIMATORS)]
-    yield Table("gradients", ["Stations", "Steps", *names, "Squared error, perturbation ÷ `residual`"], rows)
+    yield from exponential_networks()
+    yield from lognormal_networks()

@@ -1,12 +1,12 @@
 """The gap against steps and against time, for our estimators and for tuned searches on the same simulator."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from statistics import median
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks import cases, ours
+from benchmarks import lognormal, ours
 from benchmarks.ours import Traces
 from benchmarks.page import Exhibit, Plot, Table, figure, percent
 from benchmarks.peers.trace import Trace, gap_at
@@ -21,19 +21,20 @@ UNREACHABLE = 1e-6
 Runs = dict[str, list[Traces]]
 
 
-def _runs(name: str) -> tuple[Runs, float]:
-    """Also the time that `residual` takes, for which the rivals go on if they are quicker."""
+def _runs(name: str, estimators: Sequence[str]) -> tuple[Runs, float]:
+    """Also the time that the first estimator takes, for which the rivals go on if they are quicker."""
     options = {"max_steps": BUDGETS[name], "tolerance": UNREACHABLE}
-    ours.traced(name, 99, max_steps=10**6)
-    runs = {each: [ours.traced(name, seed, estimator=each, **options) for seed in SEEDS] for each in ESTIMATORS}
-    seconds = median(run.seconds for run in runs["residual"])
+    ours.traced(name, 99, max_steps=10**6, estimator=estimators[0])
+    runs = {each: [ours.traced(name, seed, estimator=each, **options) for seed in SEEDS] for each in estimators}
+    seconds = median(run.seconds for run in runs[estimators[0]])
     for search, settings in SETTINGS.items():
-        runs[search] = [searches.traced(search, name, seed, settings[name], BUDGETS[name], seconds) for seed in SEEDS]
+        if tuned := settings.get(name):
+            runs[search] = [searches.traced(search, name, seed, tuned, BUDGETS[name], seconds) for seed in SEEDS]
     return runs, seconds
 
 
 def _gap(name: str, traces: list[Trace], at: float) -> float:
-    return median(gap_at(cases.get(name), trace, at) for trace in traces)
+    return median(gap_at(lognormal.get(name), trace, at) for trace in traces)
 
 
 def _plot(found: dict[str, Runs]) -> Plot:
@@ -51,11 +52,11 @@ def _plot(found: dict[str, Runs]) -> Plot:
     return Plot("method", drawing)
 
 
-def measure() -> Iterator[Exhibit]:
+def exponential_networks() -> Iterator[Exhibit]:
     found, by_steps, by_time = {}, [], []
-    for name, budget in BUDGETS.items():
-        runs, seconds = _runs(name)
-        found[name], size = runs, len(cases.get(name).bounds)
+    for name in (name for name in BUDGETS if name not in lognormal.SIZES):
+        budget, (runs, seconds) = BUDGETS[name], _runs(name, ESTIMATORS)
+        found[name], size = runs, len(lognormal.get(name).bounds)
         gaps = [_gap(name, [run.by_steps for run in each], budget) for each in runs.values()]
         by_steps.append([size, f"{budget:,}", *map(percent, gaps)])
         own, *rivals = (_gap(name, [run.by_time for run in runs[each]], seconds) for each in ("residual", *SETTINGS))
@@ -63,3 +64,17 @@ def measure() -> Iterator[Exhibit]:
     yield Table("equal steps", ["Parameters", "Steps", *(f"`{each}`" for each in ESTIMATORS), *SETTINGS], by_steps)
     yield Table("equal time", ["Parameters", "Seconds", "`residual`", *SETTINGS, "Better rival ÷ `residual`"], by_time)
     yield _plot(found)
+
+
+def lognormal_networks() -> Iterator[Exhibit]:
+    rows = []
+    for name, size in lognormal.SIZES.items():
+        runs, seconds = _runs(name, ["pathwise"])
+        own, rival = (_gap(name, [run.by_time for run in runs[each]], seconds) for each in ("pathwise", "SPSA"))
+        rows.append([size, figure(seconds), percent(own), percent(rival), figure(rival / own, "×")])
+    yield Table("lognormal equal time", ["Parameters", "Seconds", "`pathwise`", "SPSA", "SPSA ÷ `pathwise`"], rows)
+
+
+def measure() -> Iterator[Exhibit]:
+    yield from exponential_networks()
+    yield from lognormal_networks()
