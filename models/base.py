@@ -84,6 +84,9 @@ class Simulator(ABC):
     """Rough nanoseconds a step, for sharing out work. A fixed figure keeps runs repeatable."""
     cycle_steps = 1
     """The steps that one cycle counts as. A model with slots runs whole cycles only, and at least one in a block."""
+    slot_length = 1.0
+    time_unit = ""
+    """That of `slot_length`, where it is known: seconds, minutes, hours or days."""
     releases_gil = True
     stable_below_full_load = False
     """Whether `loads` tells all there is to know about stability. Otherwise growth is watched for."""

@@ -56,7 +56,7 @@ def by_slot(field: Field, place: str, scope: Scope, read: Callable[[Source, Scop
     Slots with the same formula, in which the slot plays no part, share one entry.
     """
     if isinstance(field, list) and not scope.slots:
-        raise InputError(f"{place}: is a list, which needs model.slots")
+        raise InputError(f"{place}: must be a number, or an expression in quotes; a list needs model.slots")
     if isinstance(field, list) and len(field) != scope.slots:
         raise InputError(f"{place}: has {len(field)} entries, but needs one for each of the {scope.slots} slots")
     shared: dict[Source, tuple[Read, str]] = {}

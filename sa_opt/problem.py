@@ -105,11 +105,12 @@ class Problem:
         idle[20:] = [f"parameters: nothing depends on {len(idle) - 20:,} more"] * (len(idle) > 20)
         return [*simulator.warnings, *compared_means.warnings_for(self.job, goals.named | goals.indexed), *idle]
 
-    def point(self, at: At | None) -> dict[str, float]:
-        """Check values that a user gives for the parameters. One that is left out takes its `start`."""
+    def point(self, at: At | None, otherwise: Mapping[str, float] | None = None) -> dict[str, float]:
+        """Check values that a user gives for the parameters. One that is left out takes `otherwise`, or its `start`."""
         if at is not None and not isinstance(at, Mapping):
             raise InputError(f"give the point as a mapping from names to numbers, not {at!r:.60}")
         point = {name: self.low[name] for name in self.parameters if self.low[name] == self.high[name]} | self.start
+        point |= otherwise or {}
         for name, value in self._spread(at or {}).items():
             if name not in self.parameters:
                 raise InputError(f"unknown parameter '{name}'.{suggest(str(name), [*self.lists, *self.parameters])}")

@@ -1,7 +1,7 @@
 """What the public calls return. All figures keep the job's own sign, and all intervals are 95%."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, Self
 
 from sa_opt import storage
@@ -52,6 +52,36 @@ class Baseline:
     x: dict[str, int | float]
     objective: Estimate
     feasible: bool
+
+
+@dataclass(frozen=True, repr=False)
+class SlotTable:
+    """The cycle of a model with slots. Every list has an entry for each slot."""
+
+    starts: list[str]
+    """When each slot begins, as a clock time where the unit of time is known."""
+    plan: dict[str, list[float]]
+    """The mean demand, then what is set against it, then any other parameters by slot."""
+    metrics: dict[str, list[Estimate]]
+    """Those that the job names come first. One that has no value in a slot is NaN there."""
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write a row for each slot to a .csv, .tsv or .xlsx file."""
+        from sa_opt.presentation.slots import write
+
+        write(self, path)
+
+    def __repr__(self) -> str:
+        from sa_opt.presentation.sections import by_slot
+        from sa_opt.presentation.text import plain_table
+
+        return plain_table(by_slot(self))
+
+    def _repr_html_(self) -> str:
+        from sa_opt.presentation.sections import by_slot
+        from sa_opt.presentation.text import html_table
+
+        return html_table(by_slot(self))
 
 
 @dataclass(frozen=True)
@@ -107,6 +137,7 @@ class Evaluation(Outcome):
     objective: Estimate
     metrics: dict[str, Estimate]
     constraints: list[ConstraintResult]
+    by_slot: SlotTable | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, repr=False)

@@ -16,7 +16,7 @@ import numpy as np
 
 from sa_opt.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 """Raise this with any change to what is stored, and keep `load` able to open every earlier format."""
 
 Stored = TypeVar("Stored")
@@ -36,7 +36,7 @@ def _plain(value: Any) -> Any:
 
 def to_plain(outcome: Any, kind: str) -> dict[str, Any]:
     fields = _plain(outcome)
-    last = {key: fields.pop(key) for key in ("steps", "warnings", "settings", "history") if key in fields}
+    last = {key: fields.pop(key) for key in ("by_slot", "steps", "warnings", "settings", "history") if key in fields}
     return {"format": FORMAT, "kind": kind, **fields, **last}
 
 

@@ -66,6 +66,14 @@ def turn_back(calendar: np.ndarray, elapsed: float) -> None:
             entry.time -= elapsed
 
 
+def vacant(slots: int) -> np.ndarray:
+    """An empty calendar with room for at least so many timers. Its first vacant slot is 0."""
+    slots = 1 << max(slots - 1, 0).bit_length()
+    calendar = np.zeros(2 * slots, TIMER)
+    calendar["time"], calendar["job"][slots:] = math.inf, np.append(np.arange(1, slots), NONE)
+    return calendar
+
+
 def doubled(calendar: np.ndarray) -> tuple[np.ndarray, int]:
     """A full calendar with as many slots again, and its first vacant one. It needs `turn_back` before use."""
     slots = len(calendar) // 2

@@ -10,7 +10,6 @@ the next one ring at one time, in a fixed order, which they keep as negative tim
 back to 0 every few thousand events, so that rounding stays far below the slack however long the run is.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -42,26 +41,34 @@ DONE, OUT_OF_JOBS, OUT_OF_TIMERS, STALLED = range(4)
 _NO_TICKET = np.uint64(0)
 _EPOCH = 2048
 """Events before the clock is turned back. There are four more for each job, to pay for visiting it."""
-_ROUNDING = 2.0**-36
+ROUNDING = 2.0**-36
 """The slack, as a share of the highest reading of the clock: the errors of 131,072 additions that all round one way."""
 
 
 @inlined
-def _count(row: np.ndarray, lane: int, quantity: int, amount: float) -> None:
-    row[np.uint64(1 + lane * c.BY_JOBS + quantity)] += amount
+def _count(row: np.ndarray, column: int, quantity: int, amount: float) -> None:
+    row[np.uint64(column + quantity)] += amount
 
 
 @inlined
 def _count_time(
-    header: Any, watches: np.ndarray, lane: Any, row: np.ndarray, number: int, quantity: int, since: float
+    header: Any, watches: np.ndarray, lane: Any, row: np.ndarray, column: int, quantity: int, since: float
 ) -> None:
     time = header.now - since
-    _count(row, number, quantity, time)
+    _count(row, column, quantity, time)
     place = to_int(lane.first_watch)
     while place < lane.last_watch:
         watch = at(watches, place)
-        row[watch.counter] += (watch.quantity == quantity) & ((time > watch.limit + header.slack) != watch.within)
+        counts = (watch.quantity == quantity) & ((time > watch.limit + header.slack) != watch.within)
+        row[np.uint64(column + watch.counter)] += counts
         place += 1
+
+
+@inlined
+def _count_completion(tally: Any, header: Any, row: np.ndarray, lane: int, target: int) -> None:
+    if tally is not None:
+        _count(row, header.offset + tally, 2 * lane, 1.0)
+        _count(row, header.offset + tally, 2 * lane + 1, 1.0 * (target == NONE))
 
 
 @inlined
@@ -78,16 +85,16 @@ def _begin_service(header: Any, watches: np.ndarray, station: Any, lane: Any, re
     record.phase = IN_SERVICE
     lane.busy += 1
     station.busy += 1
-    _count(row, record.lane, c.BUSY_AREA, -header.now)
-    _count(row, record.lane, c.STARTED, 1.0)
-    _count_time(header, watches, lane, row, record.lane, c.WAIT, record.entered)
+    _count(row, lane.column, c.BUSY_AREA, -header.now)
+    _count(row, record.column, c.STARTED, 1.0)
+    _count_time(header, watches, lane, row, record.column, c.WAIT, record.entered)
 
 
 @inlined
 def _stop_waiting(net: Net, lane: Any, record: Any, row: np.ndarray) -> None:
     quit_line(net.jobs, at(net.lines, lane.line), record)
     lane.waiting -= 1
-    _count(row, record.lane, c.QUEUE_AREA, net.header.now)
+    _count(row, lane.column, c.QUEUE_AREA, net.header.now)
 
 
 @inlined
@@ -107,25 +114,26 @@ def _serve_next(net: Net, station: Any, row: np.ndarray) -> bool:
 
 
 @inlined
-def _arrive(net: Net, job: int, number: int, row: np.ndarray) -> None:
+def arrive(net: Net, job: int, number: int, row: np.ndarray) -> None:
     header, record, lane = net.header, at(net.jobs, job), at(net.lanes, number)
     station = at(net.stations, lane.station)
     station.tickets += bits.STRIDE  # Even a job that is turned away takes a ticket, so paired runs stay in step.
-    _count(row, number, c.ARRIVED, 1.0)
+    _count(row, lane.column, c.ARRIVED, 1.0)
     if station.present >= station.capacity:
-        _count(row, number, c.BLOCKED, 1.0)
+        _count(row, lane.column, c.BLOCKED, 1.0)
         discard(header, record, job)
         return
     _note(header, net.tape, tape.ENTERED, number, job, 0.0, _NO_TICKET)
     station.present += 1
-    record.lane, record.entered, record.ticket = number, header.now, bits.mix(station.tickets)
+    record.lane, record.column = number, lane.column
+    record.entered, record.ticket = header.now, bits.mix(station.tickets)
     if station.busy < station.servers:
         _begin_service(header, net.watches, station, lane, record, row)
     else:
         record.phase = WAITING
         join(net.jobs, at(net.lines, lane.line), job)
         lane.waiting += 1
-        _count(row, number, c.QUEUE_AREA, -header.now)
+        _count(row, lane.column, c.QUEUE_AREA, -header.now)
         if lane.patience == NONE:
             return
     needs_timer(header, record, job)
@@ -141,16 +149,18 @@ def _depart(net: Net, job: int, target: int, row: np.ndarray) -> None:
     station.busy -= 1
     station.present -= 1
     _note(header, net.tape, tape.LEFT, number, job, 0.0, _NO_TICKET)
-    _count(row, number, c.BUSY_AREA, header.now)
-    _count(row, number, c.SERVED, 1.0)
-    _count_time(header, net.watches, lane, row, number, c.SOJOURN, record.entered)
+    _count(row, lane.column, c.BUSY_AREA, header.now)
+    _count(row, record.column, c.SERVED, 1.0)
+    _count_time(header, net.watches, lane, row, record.column, c.SOJOURN, record.entered)
+    _count_completion(net.tally, header, row, number, target)
     _serve_next(net, station, row)
     if target == NONE:
-        _count(row, number, c.FINISHED, 1.0)
-        _count_time(header, net.watches, lane, row, number, c.JOURNEY, record.born)
+        column = lane.column - header.offset + record.origin
+        _count(row, column, c.FINISHED, 1.0)
+        _count_time(header, net.watches, lane, row, column, c.JOURNEY, record.born)
         discard(header, record, job)
     else:
-        _arrive(net, job, target, row)
+        arrive(net, job, target, row)
 
 
 @inlined
@@ -189,7 +199,7 @@ def _turn(lane: Any, record: Any, job: int) -> float:
 
 
 @called
-def _order_ties(header: Any, lanes: np.ndarray, jobs: np.ndarray, calendar: np.ndarray) -> None:
+def order_ties(header: Any, lanes: np.ndarray, jobs: np.ndarray, calendar: np.ndarray) -> None:
     while at(calendar, 1).time <= header.now + header.slack:
         job = at(calendar, 1).job
         stop_timer(header, calendar, at(jobs, job))
@@ -202,10 +212,10 @@ def _order_ties(header: Any, lanes: np.ndarray, jobs: np.ndarray, calendar: np.n
 
 
 @inlined
-def _run(
+def run(
     net: Net, calendar: np.ndarray, laws: Laws, general: Any, until: int, row: np.ndarray, scores: np.ndarray
 ) -> int:
-    """Go on until `header.done` reaches `until`. After running out of anything, it can be called again."""
+    """Go on until `header.done` reaches `until`, or no timer is due before the edge. It can always be called again."""
     header, jobs = net.header, net.jobs
     while True:
         while header.untimed != NONE:
@@ -231,20 +241,20 @@ def _run(
         if header.free == NONE and header.used == len(jobs):
             return OUT_OF_JOBS
         first = at(calendar, 1)
-        if first.time == math.inf:
+        if first.time >= header.edge:
             return STALLED
         if first.time >= 0:
             header.now = first.time
             if general is not None and header.most_slack:
-                header.slack = min(max(header.slack, _ROUNDING * first.time), header.most_slack)
+                header.slack = min(max(header.slack, ROUNDING * first.time), header.most_slack)
                 if runner_up(calendar, at(jobs, first.job).timer) <= first.time + header.slack:
-                    _order_ties(header, net.lanes, jobs, calendar)
+                    order_ties(header, net.lanes, jobs, calendar)
         header.done += 1
         job = first.job
         record = at(jobs, job)
         _note(header, net.tape, tape.FIRED, record.lane, job, header.dropped + header.now, _NO_TICKET)
         if record.phase == SOURCE:
-            _arrive(net, new_job(header, jobs), record.lane, row)
+            arrive(net, new_job(header, jobs), record.lane, row)
             needs_timer(header, record, job)
             continue
         stop_timer(header, calendar, record)
@@ -261,24 +271,24 @@ def _run(
         else:
             _stop_waiting(net, lane, record, row)
             station.present -= 1
-            _count(row, record.lane, c.ABANDONED, 1.0)
+            _count(row, record.column, c.ABANDONED, 1.0)
             discard(header, record, job)
         if _can_release(net.lines, station):
             _release(net, station, row)
 
 
 @called
-def _mark_edge(stations: np.ndarray, lanes: np.ndarray, row: np.ndarray, time: float) -> None:
-    row[TIME] += time
+def mark_edge(header: Any, stations: np.ndarray, lanes: np.ndarray, row: np.ndarray, time: float) -> None:
+    _count(row, header.offset, TIME, time)
     for number in range(len(lanes)):
         lane = at(lanes, number)
-        _count(row, number, c.QUEUE_AREA, lane.waiting * time)
-        _count(row, number, c.BUSY_AREA, lane.busy * time)
-        _count(row, number, c.SERVER_TIME, at(stations, lane.station).servers * time)
+        _count(row, lane.column, c.QUEUE_AREA, lane.waiting * time)
+        _count(row, lane.column, c.BUSY_AREA, lane.busy * time)
+        _count(row, lane.column, c.SERVER_TIME, at(stations, lane.station).servers * time)
 
 
 @inlined
-def _turn_back(header: Any, jobs: np.ndarray, calendar: np.ndarray) -> None:
+def restart_clock(header: Any, jobs: np.ndarray, calendar: np.ndarray) -> None:
     turn_back(calendar, header.now)
     for job in range(header.used):
         record = at(jobs, job)
@@ -289,8 +299,8 @@ def _turn_back(header: Any, jobs: np.ndarray, calendar: np.ndarray) -> None:
 
 
 @inlined
-def _begin(net: Net, stale: np.ndarray, seed: int, row: np.ndarray) -> None:
-    """Take new streams, redraw the timers of laws that have changed, and use any new room."""
+def redraw(net: Net, stale: np.ndarray, seed: int) -> None:
+    """Give the sources new streams, and redraw the timers of laws that have changed."""
     header = net.header
     for job in range(header.used):
         record = at(net.jobs, job)
@@ -302,6 +312,11 @@ def _begin(net: Net, stale: np.ndarray, seed: int, row: np.ndarray) -> None:
         elif record.phase == IN_SERVICE and at(stale, lane.service):
             record.ticket = bits.mix(record.ticket + bits.STRIDE)
             needs_timer(header, record, job)
+
+
+@inlined
+def use_room(net: Net, seed: int, row: np.ndarray) -> None:
+    """Give the stations new streams, and use any servers and places that have been added."""
     for number in range(len(net.stations)):
         station = at(net.stations, number)
         station.tickets, station.routing = bits.stream(seed, 3 * number), bits.stream(seed, 3 * number + 1)
@@ -312,7 +327,7 @@ def _begin(net: Net, stale: np.ndarray, seed: int, row: np.ndarray) -> None:
         station = at(net.stations, lane.station)
         while lane.population > 0:
             lane.population -= 1
-            _arrive(net, new_job(header, net.jobs), number, row)
+            arrive(net, new_job(net.header, net.jobs), number, row)
         while _can_release(net.lines, station):
             _release(net, station, row)
 
@@ -337,14 +352,15 @@ def simulate(
     header, outcome = net.header, DONE
     while outcome == DONE and header.done < len(counters) * length:
         if header.fresh <= 0 or header.done < 0:
-            _turn_back(header, net.jobs, calendar)
+            restart_clock(header, net.jobs, calendar)
         if header.done < 0:
             header.done, header.dropped = 0, 0.0
-            _begin(net, stale, seed, counters[0])
+            redraw(net, stale, seed)
+            use_room(net, seed, counters[0])
         before, block = header.done, header.done // length
         row, until = counters[block], (block + 1) * length
-        _mark_edge(net.stations, net.lanes, row, -header.now)
-        outcome = _run(net, calendar, laws, general, min(until, before + header.fresh), row, scores[block])
-        _mark_edge(net.stations, net.lanes, row, header.now)
+        mark_edge(header, net.stations, net.lanes, row, -header.now)
+        outcome = run(net, calendar, laws, general, min(until, before + header.fresh), row, scores[block])
+        mark_edge(header, net.stations, net.lanes, row, header.now)
         header.fresh -= header.done - before
     return outcome

@@ -33,11 +33,18 @@ class Flows:
         self.complete = bool((self._exact | bounded).all()) and not shared and not any(s.blocking for s in layout.sites)
         """Whether loads below 1 prove stability. Priorities and blocking can make a network unstable at any load."""
 
+    def outside(self, setting: Setting) -> np.ndarray:
+        """Each lane's rate of arrivals from outside."""
+        lanes = self._layout.lanes
+        return np.array([0.0 if lane.arrivals == NONE else 1 / setting.mean(lane.arrivals) for lane in lanes])
+
+    def chances(self, setting: Setting) -> np.ndarray:
+        """Of each link from `sources` to `targets`."""
+        return setting.values[self.chance_slots]
+
     def reached(self, setting: Setting) -> set[int]:
         """The lanes that jobs get to at this point."""
-        lanes = self._layout.lanes
-        fed = [n for n, lane in enumerate(lanes) if lane.arrivals != NONE and setting.mean(lane.arrivals) < np.inf]
-        shut = setting.values[self.chance_slots] <= 0
+        fed, shut = np.flatnonzero(self.outside(setting) > 0).tolist(), self.chances(setting) <= 0
         starts = [*fed, *np.flatnonzero(self._layout.populations(setting)).tolist()]
         return self._layout.reachable(
             starts, set(zip(self.sources[shut].tolist(), self.targets[shut].tolist(), strict=True))
@@ -45,11 +52,10 @@ class Flows:
 
     def rates(self, setting: Setting) -> np.ndarray:
         """Solve flow = outside + Rᵀ flow."""
-        lanes = self._layout.lanes
-        outside = np.array([0.0 if lane.arrivals == NONE else 1 / setting.mean(lane.arrivals) for lane in lanes])
+        lanes, outside = self._layout.lanes, self.outside(setting)
         if not self.sources.size:
             return outside
-        chances, size = setting.values[self.chance_slots] * (1 - _TRAPPED), len(lanes)
+        chances, size = self.chances(setting) * (1 - _TRAPPED), len(lanes)
         if size <= 300:
             balance = np.eye(size)
             np.subtract.at(balance, (self.targets, self.sources), chances)

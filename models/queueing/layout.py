@@ -1,7 +1,7 @@
 """Resolve a network's names into numbered stations and lanes. A lane is one class of jobs at one station."""
 
 from collections.abc import Container, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -9,11 +9,14 @@ import numpy as np
 from sa_opt.errors import InputError, located, suggest
 from sa_opt.expressions import Expr, Number, Scope, Source, Text, apply, check_name, evaluate, partials, stepwise_names
 from sa_opt.models.base import Role
+from sa_opt.models.cycles import Field, by_slot, once_each
 from sa_opt.models.queueing.spec import Network, Station, Visit
 from sa_opt.models.sampling import doubts, draws
 from sa_opt.models.sampling.domains import CHANCE, ROUNDING, Domain, Rule, whole
 from sa_opt.models.sampling.families import Law
 from sa_opt.models.sampling.inputs import Inputs, Setting
+from sa_opt.models.sampling.syntax import read_law
+from sa_opt.tables.cycles import CycleLog
 
 ONLY_STATION = ""
 """The name of a plain queue's station."""
@@ -35,15 +38,23 @@ class Site:
 
     name: str
     place: str
-    servers: int
-    capacity: int
+    staffing: list[int]
+    rooms: list[int]
+    """The servers and the capacity in each slot. A network without slots has one."""
     blocking: bool
     endless: bool
+
+    def __post_init__(self) -> None:
+        self.servers, self.capacity = self.staffing[0], _first(self.rooms)
+
+
+def _first(positions: list[int]) -> int:
+    return next((position for position in positions if position != NONE), NONE)
 
 
 @dataclass
 class Lane:
-    """Its distributions and numbers are positions among the inputs, or `NONE`."""
+    """Its distributions and numbers are positions among the inputs, or `NONE`. With slots, they are the first."""
 
     station: int
     job_class: str
@@ -59,6 +70,15 @@ class Lane:
     closed: bool = False
     exit: bool = True
     """Whether, at any point, a job can leave the network after its service here."""
+    by_slot: dict[str, list[int]] = field(default_factory=dict)
+    """For each of its laws, the one in each slot."""
+    replayed: CycleLog | None = None
+    """The log that its arrivals repeat. Their laws then give only the mean rates."""
+
+
+def _can_be_positive(chance: Expr) -> bool:
+    moves = stepwise_names(chance) or partials(chance, chance.names)
+    return bool(moves or evaluate(chance, dict.fromkeys(chance.names, 1.0)) > ROUNDING)
 
 
 class Layout:
@@ -70,14 +90,16 @@ class Layout:
         self._numbers = {name: number for number, name in enumerate(network.stations)}
         self.lanes: list[Lane] = []
         self._lane_numbers: dict[tuple[str, str], int] = {}
-        self._leaving: list[Expr] = []
+        self._leaving: list[list[Expr]] = []
+        self.logs: dict[str, CycleLog] = {}
         for name, station in network.stations.items():
             for job_class in station.classes if network.classes else [""]:
                 self._lane_number(name, job_class)
         for lane in self.lanes:  # Routes add lanes as this goes.
             self._fill(lane)
         self._check_flows()
-        self.times = [law for lane in self.lanes for law in (lane.arrivals, lane.service, lane.patience) if law != NONE]
+        timed = (laws for lane in self.lanes for key, laws in lane.by_slot.items() if key != "route")
+        self.times = [law for laws in timed for law in dict.fromkeys(laws) if law != NONE]
         """The laws of durations, as against those of routes."""
 
     def unvisited(self) -> list[Site]:
@@ -123,13 +145,23 @@ class Layout:
 
     def _site(self, name: str, station: Station) -> Site:
         place = f"model.stations.{name}" if name else "model"
-        endless = self._is_unlimited(station.servers)
-        count, most = (ENDLESS, ENDLESS) if endless else (station.servers, _MOST_SERVERS)
-        servers = self.inputs.number(count, f"{place}.servers", whole(1, most))
-        capacity = NONE
-        if station.capacity is not None and not self._is_unlimited(station.capacity):
-            capacity = self.inputs.number(station.capacity, f"{place}.capacity", whole(1, 10**9))
-        return Site(name, place, servers, capacity, station.blocking, endless)
+        least, number = 0 if self._scope.slots else 1, self.inputs.number
+
+        def servers(count: Expr | None, where: str) -> int:
+            return number(count or ENDLESS, where, whole(least, _MOST_SERVERS if count else ENDLESS))
+
+        def room(count: Expr | None, where: str) -> int:
+            return number(count, where, whole(least, 10**9)) if count else NONE
+
+        counts = by_slot(station.servers, f"{place}.servers", self._scope, self._limit)
+        staffing = once_each(counts, servers)
+        rooms = [NONE] * len(staffing)
+        if station.capacity is not None:
+            rooms = once_each(by_slot(station.capacity, f"{place}.capacity", self._scope, self._limit), room)
+        return Site(name, place, staffing, rooms, station.blocking, any(count is None for count, _ in counts))
+
+    def _limit(self, source: Source, scope: Scope) -> Expr | None:
+        return None if self._is_unlimited(source) else scope.bind(source)
 
     def _is_unlimited(self, source: Source) -> bool:
         """Whether `source` is a word for no limit, or a constant that holds one. A user's own name goes first."""
@@ -153,21 +185,40 @@ class Layout:
         owners = {key: (own, lane.place) if getattr(own, key) is not None else (station, site.place) for key, _ in own}
         for key in ("arrivals", "service", "patience"):
             visit, place = owners[key]
-            if (source := getattr(visit, key)) is not None and not (key == "patience" and self._is_unlimited(source)):
-                setattr(lane, key, self.inputs.distribution(source, f"{place}.{key}", _DOUBTS.get(key)))
+            if (source := getattr(visit, key)) is not None:
+                self._read_times(lane, key, source, f"{place}.{key}")
         if lane.service == NONE:
             raise InputError(f"{lane.place}.service: is required")
-        if lane.patience != NONE and self.inputs.laws[lane.patience].is_endless:
-            lane.patience = NONE  # Such a line can grow without bound, which the flow equations must know.
         visit, place = owners["population"]
         if visit.population is not None:
             lane.population = self.inputs.number(visit.population, f"{place}.population", whole(0, 10**6), Role.SUPPORT)
         visit, place = owners["route"]
-        self._leaving.append(self._route(lane, visit, f"{place}.route") if visit.route else Number(1.0))
+        self._leaving.append(self._route(lane, visit, f"{place}.route") if visit.route else [Number(1.0)])
 
-    def _route(self, lane: Lane, visit: Visit, place: str) -> Expr:
-        """Add the lane's routing law, and return its chance of leaving."""
-        chances, rules = [], []
+    def _read_times(self, lane: Lane, key: str, source: Field, place: str) -> None:
+        def read(source: Source, scope: Scope) -> Law:
+            return read_law("exponential(0)" if key == "patience" and self._is_unlimited(source) else source, scope)
+
+        if key == "patience" and not isinstance(source, list) and self._is_unlimited(source):
+            return
+        entries = by_slot(source, place, self._scope, read)
+        if logs := [law.log for law, _ in entries if law.log]:
+            if key != "arrivals":
+                raise InputError(f"{place}: profile and replay are for arrivals; for times, use empirical(...)")
+            if any(law.replays for law, _ in entries):
+                if not all(law.replays and law.log is logs[0] for law, _ in entries):
+                    raise InputError(f"{place}: replay(...) gives the arrivals of all slots, so it must stand alone")
+                lane.replayed = logs[0]
+            self.logs[place] = logs[0]
+        laws = self.inputs.laws_by_slot(entries, _DOUBTS.get(key))
+        # A line in which nobody gives up can grow without bound, which the flow equations must know.
+        if key != "patience" or not all(law.is_endless for law, _ in entries):
+            lane.by_slot[key] = laws
+            setattr(lane, key, laws[0])
+
+    def _route(self, lane: Lane, visit: Visit, place: str) -> list[Expr]:
+        """Add the lane's routing laws, and return its chances of leaving."""
+        columns = []
         for target, source in (visit.route or {}).items():
             name, _, job_class = target.partition(":")
             if name not in self._numbers:
@@ -175,9 +226,22 @@ class Layout:
             if job_class and job_class not in self._network.classes:
                 raise InputError(f"{place}: unknown class '{job_class}'.{suggest(job_class, self._network.classes)}")
             lane.targets += (self._lane_number(name, job_class or lane.job_class),)
-            with located(f"{place}.{target}"):
-                chances.append(self._scope.bind(source))
-            rules.append(Rule(chances[-1], CHANCE, f"the chance of '{target}'"))
+            columns.append(by_slot(source, f"{place}.{target}", self._scope, lambda source, scope: scope.bind(source)))
+        rows = [tuple(chance for chance, _ in row) for row in zip(*columns, strict=True)]
+        laws: dict[tuple[Expr, ...], tuple[int, Expr]] = {}
+        varies = len(set(rows)) > 1
+        for slot, row in enumerate(rows):
+            if row not in laws:
+                chances = dict(zip(visit.route or {}, row, strict=True))
+                laws[row] = self._routing_law(lane, chances, f"{place}, slot {slot}" if varies else place)
+        lane.by_slot["route"] = [laws[row][0] for row in rows]
+        lane.route, leaving = lane.by_slot["route"][0], [leaving for _, leaving in laws.values()]
+        lane.exit = any(map(_can_be_positive, leaving))
+        return leaving
+
+    def _routing_law(self, lane: Lane, targets: dict[str, Expr], place: str) -> tuple[int, Expr]:
+        chances = list(targets.values())
+        rules = [Rule(chance, CHANCE, f"the chance of '{target}'") for target, chance in targets.items()]
         total = apply("+", *chances)
         leaving = apply("+", 1, apply("neg", total))
         rules.append(Rule(total, Domain("must be at most 1", -ROUNDING, 1 + ROUNDING), "the sum of the chances"))
@@ -187,10 +251,7 @@ class Layout:
         rest = lane.targets[-1] if isinstance(leaving, Number) and leaving.value <= ROUNDING else NONE
         outcomes = [Number(float(target)) for target in (*lane.targets, rest)]
         law = Law(draws.DISCRETE, [*chances, leaving, *outcomes], rules, edges=[*chances, leaving])
-        lane.route = self.inputs.distribution(law, place)
-        if not stepwise_names(leaving) and not partials(leaving, leaving.names):
-            lane.exit = evaluate(leaving, dict.fromkeys(leaving.names, 1.0)) > ROUNDING
-        return leaving
+        return self.inputs.distribution(law, place), leaving
 
     def reachable(self, starts: Iterable[int], shut: Container[tuple[int, int]] = ()) -> set[int]:
         """The lanes that jobs can get to from `starts`, those included, without taking a route that is `shut`."""
@@ -233,7 +294,8 @@ class Layout:
             if lane.patience != NONE:
                 raise InputError(f"{lane.place}.patience: jobs of a closed population cannot abandon")
             nothing = Domain("must be 0 for a closed population", -ROUNDING, ROUNDING)
-            self.inputs.require(Rule(self._leaving[number], nothing, "the chance of leaving"), f"{lane.place}.route")
+            for leaving in self._leaving[number]:
+                self.inputs.require(Rule(leaving, nothing, "the chance of leaving"), f"{lane.place}.route")
             site = self.sites[lane.station]
             for onward in (self.sites[self.lanes[target].station] for target in lane.targets):
                 if onward is not site and onward.capacity != NONE and not site.blocking:

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from sa_opt.models.queueing import records
-from sa_opt.models.queueing.calendar import TIMER, doubled
-from sa_opt.models.queueing.counters import Watch
+from sa_opt.models.queueing.calendar import vacant
+from sa_opt.models.queueing.counters import BY_JOBS, Watch
 from sa_opt.models.queueing.layout import NONE, Layout
 from sa_opt.models.queueing.records import Net
 from sa_opt.models.queueing.tape import NO_TAPE
 from sa_opt.models.sampling.inputs import Setting
 
 _SPARE_JOBS = 256
-_MOST_SLACK = 1e-3
+MOST_SLACK = 1e-3
 """Of the shortest mean time. It binds only where a model's times differ in size by 100,000 or more."""
 
 
@@ -36,17 +36,20 @@ def copied(array: np.ndarray, size: int | None = None) -> np.ndarray:
 
 
 class Memory:
-    def __init__(self, layout: Layout, watches: Sequence[Watch]) -> None:
+    def __init__(self, layout: Layout, watches: Sequence[Watch], tally: int | None = None) -> None:
         self._layout = layout
         by_lane = sorted((lane, watch.counter, watch) for watch in watches for lane in watch.share.jobs.lanes)
         self._limits = np.array([watch.limit for *_, watch in by_lane], dtype=int)
-        rows = [(0.0, counter, watch.share.quantity, watch.share.within) for _, counter, watch in by_lane]
         stations, lanes = _tables(layout, [lane for lane, *_ in by_lane])
+        columns = lanes["column"]
+        rows = [(0.0, counter - columns[lane], w.share.quantity, w.share.within) for lane, counter, w in by_lane]
         lines = np.full(stations["held_line"][-1] + 1, NONE, records.LINE)
         sources = _sources(layout)
         header = np.zeros(1, records.HEADER)[0]
         header["free"], header["used"], header["untimed"] = NONE, len(sources), NONE
-        self._empty = Net(header, stations, lanes, lines, sources, np.array(rows, records.WATCH), NO_TAPE)
+        header["edge"] = math.inf
+        self._empty = Net(header, stations, lanes, lines, sources, np.array(rows, records.WATCH), NO_TAPE, tally)
+        self.sources = sources["lane"]
         self._populations = [lane.population for lane in layout.lanes if lane.population != NONE]
         self._firsts = np.array(layout.inputs.firsts)
         self._ends = self._firsts + [len(law.args) for law in layout.inputs.laws]
@@ -55,7 +58,7 @@ class Memory:
     def start(self, setting: Setting) -> State:
         lanes = copied(self._empty.lanes)
         lanes["population"] = self._layout.populations(setting)
-        calendar = doubled(np.zeros(0, TIMER))[0]
+        calendar = vacant(1 if self._empty.tally is None else len(self.sources))
         return State(self._empty._replace(lanes=lanes), calendar, np.full_like(setting.values, np.nan))
 
     def resumed(self, setting: Setting, state: State, tape: np.ndarray) -> tuple[Net, np.ndarray, np.ndarray]:
@@ -68,13 +71,16 @@ class Memory:
         old = state.net
         header, jobs = old.header.copy(), copied(old.jobs, len(old.jobs) + spare)
         header["done"], header["noted"] = -1, 0
-        net = Net(header, copied(old.stations), copied(old.lanes), copied(old.lines), jobs, old.watches, tape)
+        net = Net(
+            header, copied(old.stations), copied(old.lanes), copied(old.lines), jobs, old.watches, tape, old.tally
+        )
         if differs is not None:
             changed = np.concatenate([[0], np.cumsum(differs)])
             stale = changed[self._ends] > changed[self._firsts]
             net.stations["servers"], net.stations["capacity"] = self._layout.room(setting)
-            header["most_slack"] = self._most_slack(setting)
-            header["slack"] = min(header["slack"], header["most_slack"])
+            if old.tally is None:
+                header["most_slack"] = self._most_slack(setting)
+                header["slack"] = min(header["slack"], header["most_slack"])
             if self._limits.size:
                 net = net._replace(watches=copied(old.watches))
                 net.watches["limit"] = values[self._limits]
@@ -85,7 +91,7 @@ class Memory:
         times = self._layout.times
         if not any(map(setting.has_atoms, times)):
             return 0.0
-        return _MOST_SLACK * min((mean for mean in map(setting.mean, times) if mean > 0), default=math.inf)
+        return MOST_SLACK * min((mean for mean in map(setting.mean, times) if mean > 0), default=math.inf)
 
 
 def _tables(layout: Layout, watched_lanes: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
@@ -101,6 +107,7 @@ def _tables(layout: Layout, watched_lanes: Sequence[int]) -> tuple[np.ndarray, n
     table = np.zeros(len(lanes), records.LANE)
     for key in ("station", "service", "patience", "arrivals", "route"):
         table[key] = [getattr(lane, key) for lane in lanes]
+    table["column"] = 1 + BY_JOBS * np.arange(len(lanes))
     table["line"] = [sorted(levels[lane.station]).index(lane.priority) for lane in lanes]
     table["line"] += stations["first_line"][table["station"]]
     table["first_watch"] = np.searchsorted(watched_lanes, np.arange(len(lanes)))

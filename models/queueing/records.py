@@ -11,7 +11,7 @@ SOURCE, IN_SERVICE, WAITING, HELD, GONE = range(5)
 """The phases of a job. A stream of arrivals is a job too, whose timer is the next arrival."""
 
 
-def _fields(kind: type, names: str) -> list[tuple[str, type]]:
+def fields(kind: type, names: str) -> list[tuple[str, type]]:
     return [(name, kind) for name in names.split()]
 
 
@@ -28,16 +28,19 @@ JOB = np.dtype(
         ("target", np.int32),  # The lane that a held job waits to enter.
         ("listed", np.int32),  # Whether it needs a timer.
         ("link", np.int32),  # The next job that needs one.
+        ("column", np.int32),  # Its lane's column when it arrived there.
+        ("origin", np.int32),  # The header's offset when it was born.
     ]
 )
-LINE = np.dtype(_fields(np.int32, "head tail"))
+LINE = np.dtype(fields(np.int32, "head tail"))
 LANE = np.dtype(
-    _fields(np.int32, "station line service patience arrivals route population first_watch last_watch waiting busy")
-    + _fields(np.int32, "turn")  # Negative. Of timers that ring together, those with the lowest go first.
+    fields(np.int32, "station line service patience arrivals route population first_watch last_watch waiting busy")
+    + fields(np.int32, "turn")  # Negative. Of timers that ring together, those with the lowest go first.
+    + fields(np.int32, "column")  # Where its counters start, in the present slot.
 )
 STATION = np.dtype(
-    _fields(np.uint64, "tickets routing")
-    + _fields(np.int64, "servers capacity blocking first_line held_line present busy")
+    fields(np.uint64, "tickets routing")
+    + fields(np.int64, "servers capacity blocking first_line held_line present busy")
 )
 HEADER = np.dtype(
     [
@@ -45,6 +48,8 @@ HEADER = np.dtype(
         ("dropped", np.float64),  # What has been taken off the clock in this run.
         ("slack", np.float64),  # Times this close together are the same time.
         ("most_slack", np.float64),
+        ("edge", np.float64),  # No timer rings at or after this time.
+        ("offset", np.int64),  # Where the counters of the present slot start.
         ("free", np.int64),  # The first job record that can be used again.
         ("used", np.int64),  # Job records that were ever used.
         ("vacant", np.int64),  # The first vacant slot of the calendar.
@@ -54,8 +59,10 @@ HEADER = np.dtype(
         ("noted", np.int64),  # Notes made in this run, whether or not the tape had room for them.
     ]
 )
-WATCH = np.dtype([("limit", np.float64), *_fields(np.int64, "counter quantity within")])
-"""Counts the times of one kind (`quantity`) that are over `limit`, or else those `within` it."""
+WATCH = np.dtype([("limit", np.float64), *fields(np.int64, "counter quantity within")])
+"""Counts the times of one kind (`quantity`) that are over `limit`, or else those `within` it.
+
+`counter` is counted from the lane's column."""
 
 
 class Net(NamedTuple):
@@ -68,6 +75,8 @@ class Net(NamedTuple):
     jobs: np.ndarray
     watches: np.ndarray
     tape: np.ndarray
+    tally: Any
+    """Where a slot's completions are counted, from its offset. Without slots it is None, and they cost nothing."""
 
 
 @inlined
@@ -78,7 +87,7 @@ def new_job(header: Any, jobs: np.ndarray) -> int:
         header.used += 1
     else:
         header.free = record.next
-    record.born, record.timer, record.listed = header.now, NONE, 0
+    record.born, record.origin, record.timer, record.listed = header.now, header.offset, NONE, 0
     return job
 
 

@@ -1,6 +1,6 @@
 """A network bound to its constants: prepares the event kernel's memory and reads its outcome."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -49,6 +49,10 @@ class NetworkSimulator(Simulator):
 
     @property
     def width(self) -> int:
+        return self._plain_width
+
+    @property
+    def _plain_width(self) -> int:
         return 1 + BY_JOBS * len(self.layout.lanes) + len(self._watches)
 
     def standard_metrics(self) -> Mapping[str, Ratio]:
@@ -64,17 +68,21 @@ class NetworkSimulator(Simulator):
             ratio: Ratio | None = self._watch(node, self._timed[node.name])
         else:
             ratio = super().metric(node, scope)
-        warning = traps.review_metric(self.layout, node.name, ratio)
+        warning = traps.review_metric(self.layout, node.name, self._reviewed(ratio))
         if warning and warning not in self.warnings:
             self.warnings.append(warning)
+        return ratio
+
+    def _reviewed(self, ratio: Ratio | None) -> Ratio | None:
+        """The ratio in the form that `traps` knows."""
         return ratio
 
     def _watch(self, node: Name | Call, share: counters.TimedShare) -> Ratio:
         if not isinstance(node, Call) or len(node.args) != 1 or node.keywords:
             raise InputError(f"{node.name} takes one argument, the limit: {node.name}(0.5)")
         limit = node.text.partition("(")[2][:-1].rstrip().removesuffix(",")
-        self._watches.append(Watch(share, self.inputs.number(limit, node.text, NOT_NEGATIVE), self.width))
-        return Ratio(self.width - 1, share.jobs, if_empty=float(share.within), is_share=True)
+        self._watches.append(Watch(share, self.inputs.number(limit, node.text, NOT_NEGATIVE), self._plain_width))
+        return Ratio(self._plain_width - 1, share.jobs, if_empty=float(share.within), is_share=True)
 
     def idle(self, setting: Setting, totals: Sequence[Total]) -> list[bool]:
         reached = self.flows.reached(setting)
@@ -102,7 +110,7 @@ class NetworkSimulator(Simulator):
         for number, lane in enumerate(self.layout.lanes):
             if lane.arrivals != NONE and not setting.mean(lane.arrivals) > 0:
                 at = spoken(point, self.inputs.laws[lane.arrivals].names)
-                raise InputError(f"{lane.place}.arrivals: the mean time between arrivals is zero{at}")
+                raise self._no_gap(self.inputs.places[lane.arrivals], at)
             if lane.population != NONE:
                 site = self.layout.sites[lane.station]
                 placed[lane.station] += setting.values[lane.population]
@@ -112,6 +120,9 @@ class NetworkSimulator(Simulator):
                 if not any(setting.mean(self.layout.lanes[stop].service) > 0 for stop in circuit):
                     raise InputError(f"{lane.place}.population: all its service times are zero, so time stands still")
         return setting
+
+    def _no_gap(self, place: str, at: str) -> InputError:
+        return InputError(f"{place}: the mean time between arrivals is zero{at}")
 
     @cached_property
     def _circuits(self) -> dict[int, set[int]]:
@@ -136,7 +147,7 @@ class NetworkSimulator(Simulator):
     def credit(self, counters: np.ndarray, parameters: Sequence[int]) -> Credit | None:
         return network_credit(self.layout, BY_JOBS, self._watches, counters, parameters)
 
-    def tracer(self) -> Tracer:
+    def tracer(self) -> Tracer | str:
         from sa_opt.models.queueing.tracer import NetworkTracer
 
         return NetworkTracer(self)
@@ -171,7 +182,21 @@ class NetworkSimulator(Simulator):
     ) -> tuple[np.ndarray, State]:
         net, calendar, stale = self._memory.resumed(setting, state, tape)
         rows = np.zeros((len(scores), self.width))
-        while outcome := events.simulate(net, calendar, laws, self._general, stale, seed, length, rows, scores):
+
+        def advance(net: records.Net, calendar: np.ndarray) -> int:
+            return events.simulate(net, calendar, laws, self._general, stale, seed, length, rows, scores)
+
+        return rows, self._drive(setting, net, calendar, advance)
+
+    def _drive(
+        self,
+        setting: Setting,
+        net: records.Net,
+        calendar: np.ndarray,
+        advance: Callable[[records.Net, np.ndarray], int],
+    ) -> State:
+        """Call a kernel until it is done, with more memory whenever it runs out."""
+        while outcome := advance(net, calendar):
             if outcome == events.OUT_OF_TIMERS:
                 calendar, net.header["vacant"] = doubled(calendar)
                 net.header["fresh"] = 0
@@ -180,22 +205,28 @@ class NetworkSimulator(Simulator):
             elif outcome == events.OUT_OF_JOBS:
                 raise UnstableError(self.layout.describe_growth(net.stations["present"]))
             else:
-                self._check_deadlock(net)
-                raise UnstableError(STALL_MESSAGE)
+                self._check_deadlock(setting, net)
+                raise UnstableError(self._stalled())
         if self._blocking:
-            self._check_deadlock(net)
-        return rows, State(net._replace(jobs=net.jobs[: net.header["used"]], tape=NO_TAPE), calendar, setting.values)
+            self._check_deadlock(setting, net)
+        return State(net._replace(jobs=net.jobs[: net.header["used"]], tape=NO_TAPE), calendar, setting.values)
+
+    def _stalled(self) -> str:
+        return STALL_MESSAGE
+
+    def _most_servers(self, setting: Setting) -> np.ndarray:
+        return self.layout.room(setting)[0]
 
     def _most_jobs(self, setting: Setting) -> int:
-        servers = np.minimum(self.layout.room(setting)[0], _MOST_SERVED)
+        servers = np.minimum(self._most_servers(setting), _MOST_SERVED)
         return int(_MOST_WAITING + 100 * len(servers) + servers.sum() + sum(self.layout.populations(setting)))
 
-    def _check_deadlock(self, net: records.Net) -> None:
+    def _check_deadlock(self, setting: Setting, net: records.Net) -> None:
         """Find the stations whose every server holds a job for a station that is as stuck as they are."""
         held = net.jobs[: net.header["used"]]
         held = held[held["phase"] == records.HELD]
         here, onward = net.lanes["station"][held["lane"]], net.lanes["station"][held["target"]]
-        stuck = np.bincount(here, minlength=len(net.stations)) >= net.stations["servers"]
+        stuck = np.bincount(here, minlength=len(net.stations)) >= np.maximum(self._most_servers(setting), 1)
         stuck[net.lanes["station"][(net.lanes["patience"] != NONE) & (net.lanes["waiting"] > 0)]] = False
         while (moving := here[stuck[here] & ~stuck[onward]]).size:
             stuck[moving] = False

@@ -1,16 +1,26 @@
 """Queues and networks as users describe them."""
 
 import math
+from dataclasses import replace
 from typing import Annotated, Literal
 
-from pydantic import Field, PlainValidator
+from pydantic import Field
 
+from sa_opt.errors import InputError, located
 from sa_opt.expressions import Scope
 from sa_opt.models.base import Model, Simulator
+from sa_opt.models.cycles import BySlot, one_or_each
 from sa_opt.schema import Formula, Spec, number_or_text
 
-Limit = Annotated[str | float, PlainValidator(lambda value: "inf" if _is_infinite(value) else number_or_text(value))]
-"""A formula, or infinity for no limit."""
+Limit = Annotated[
+    str | float | list[str | float], one_or_each(lambda value: "inf" if _is_infinite(value) else number_or_text(value))
+]
+"""A formula, or infinity for no limit; or a list of those by slot."""
+TimeUnit = Literal["seconds", "minutes", "hours", "days"]
+
+_SLOTS = "Makes the system repeat every so many slots. A field may then be a list with an entry for each."
+_SLOT_LENGTH = "How long a slot lasts, in the unit of the other fields. Required with slots."
+_TIME_UNIT = "The unit of slot_length, for clock times in results. Left out, it is guessed from a day or a week."
 
 
 def _is_infinite(value: object) -> bool:
@@ -20,10 +30,10 @@ def _is_infinite(value: object) -> bool:
 class Visit(Spec):
     """What a class of jobs does at one station. What is left out is taken from the station."""
 
-    arrivals: Formula | None = Field(default=None, description="Time between arrivals from outside.")
-    service: Formula | None = Field(default=None, description="Service time.")
+    arrivals: BySlot | None = Field(default=None, description="Time between arrivals from outside.")
+    service: BySlot | None = Field(default=None, description="Service time.")
     patience: Limit | None = Field(default=None, description="Longest wait before leaving; unlimited if left out.")
-    route: dict[str, Formula] | None = Field(default=None, description="Chance of each next station. The rest leaves.")
+    route: dict[str, BySlot] | None = Field(default=None, description="Chance of each next station. The rest leaves.")
     population: Formula | None = Field(default=None, description="Jobs that start here and never leave the network.")
 
 
@@ -48,25 +58,43 @@ class Network(Model):
     kind: Literal["network"] = "network"
     stations: dict[str, Station] = Field(min_length=1, description="The stations, by name.")
     classes: dict[str, JobClass] = Field(default={}, description="The classes of jobs, by name.")
+    slots: Formula | None = Field(default=None, description=_SLOTS)
+    slot_length: Formula | None = Field(default=None, description=_SLOT_LENGTH)
+    time_unit: TimeUnit | None = Field(default=None, description=_TIME_UNIT)
 
     def bind(self, scope: Scope) -> Simulator:
-        from sa_opt.models.queueing.simulator import NetworkSimulator
+        if self.slots is None:
+            for key in (key for key in ("slot_length", "time_unit") if getattr(self, key) is not None):
+                raise InputError(f"model.{key}: needs model.slots, the number of slots in a cycle")
+            from sa_opt.models.queueing.simulator import NetworkSimulator
 
-        return NetworkSimulator(self, scope)
+            return NetworkSimulator(self, scope)
+        from sa_opt.models.queueing.cyclic import CyclicSimulator
+
+        with located("model.slot_length"):
+            if self.slot_length is None:
+                raise InputError("is required with slots")
+            if not 1e-100 <= (length := scope.number(self.slot_length)) <= 1e100:
+                raise InputError(f"must be above zero, and 1e100 at most, but is {length:g}")
+        return CyclicSimulator(self, replace(scope, slot_length=length, time_unit=self.time_unit or ""))
 
 
 class Queue(Model):
     """One line in front of identical servers, first come, first served."""
 
     kind: Literal["queue"] = "queue"
-    arrivals: Formula = Field(description="Time between arrivals.")
-    service: Formula = Field(description="Service time.")
+    arrivals: BySlot = Field(description="Time between arrivals.")
+    service: BySlot = Field(description="Service time.")
     servers: Limit = Field(default=1, description='Number of servers, or "inf".')
     capacity: Limit | None = Field(default=None, description="Most jobs present, those in service included.")
     patience: Limit | None = Field(default=None, description="Longest wait before leaving; unlimited if left out.")
+    slots: Formula | None = Field(default=None, description=_SLOTS)
+    slot_length: Formula | None = Field(default=None, description=_SLOT_LENGTH)
+    time_unit: TimeUnit | None = Field(default=None, description=_TIME_UNIT)
 
     def bind(self, scope: Scope) -> Simulator:
         from sa_opt.models.queueing.layout import ONLY_STATION
 
-        station = Station(**{key: value for key, value in self if key != "kind"})
-        return Network(stations={ONLY_STATION: station}).bind(scope)
+        station = Station(**{key: value for key, value in self if key in Station.model_fields})
+        cycle = {"slots": self.slots, "slot_length": self.slot_length, "time_unit": self.time_unit}
+        return Network(stations={ONLY_STATION: station}, **cycle).bind(scope)  # type: ignore[arg-type]

@@ -9,6 +9,7 @@ import numpy as np
 from sa_opt.expressions import Expr, Number, apply
 from sa_opt.models.sampling import draws
 from sa_opt.models.sampling.domains import CHANCE, NOT_NEGATIVE, POSITIVE, ROUNDING, Domain, Rule
+from sa_opt.tables.cycles import CycleLog
 from sa_opt.tables.records import History
 
 
@@ -28,6 +29,10 @@ class Law:
     warnings: Sequence[str] = ()
     terms: Sequence["Law"] = ()
     """For a sum, its independent terms. Their arguments, one after another, are its own."""
+    log: CycleLog | None = None
+    """For arrivals in one slot, the log that gave their rate."""
+    replays: bool = False
+    """Whether the log's own arrivals are to be used."""
 
     @property
     def summands(self) -> Sequence["Law"]:

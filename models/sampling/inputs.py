@@ -155,6 +155,10 @@ class Inputs:
         rows, tables = self._layout if not self._moving_tables else self._tabulated(args)
         return Setting(self, dict(point), Laws(rows, args, tables))
 
+    def unchecked(self, point: Point) -> "Setting":
+        """The values at a point that need not be valid. It cannot be simulated."""
+        return Setting(self, dict(point), Laws(np.zeros(0, LAW), self._vector(point), np.zeros(0)))
+
     def arguments(self, index: int, values: np.ndarray) -> list[float]:
         return values[self.firsts[index] : self.firsts[index] + len(self.laws[index].args)].tolist()
 

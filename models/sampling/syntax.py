@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from sa_opt.errors import InputError, suggest
@@ -9,13 +10,14 @@ from sa_opt.expressions import Call, Expr, Items, Number, Op, Scope, Source, Tex
 from sa_opt.expressions.lists import listing
 from sa_opt.expressions.parser import quoted
 from sa_opt.expressions.scope import CALLS
-from sa_opt.expressions.tree import FUNCTIONS
+from sa_opt.expressions.tree import FUNCTIONS, is_number
 from sa_opt.models.sampling import doubts, families
 from sa_opt.models.sampling.domains import NOT_NEGATIVE, Rule
 from sa_opt.models.sampling.families import FORMS, Law
 from sa_opt.tables import history
+from sa_opt.tables.cycles import cycle_log
 
-_DISTRIBUTIONS = [*FORMS, "empirical"]
+_DISTRIBUTIONS = [*FORMS, "empirical", "profile", "replay"]
 
 
 def is_random(source: Source) -> bool:
@@ -44,6 +46,8 @@ def _scaled(node: Expr, factor: Expr, scope: Scope, source: str) -> Law:
     found = list(_terms(node, factor, scope, source))
     laws, shifts = [term for term in found if isinstance(term, Law)], [term for term in found if isinstance(term, Expr)]
     shift = apply("+", *shifts) if shifts else Number(0.0)
+    if len(found) > 1 and any(law.log for law in laws):
+        raise InputError(f"nothing can be added to profile or replay, in {quoted(source)}")
     return families.summed(laws, shift) if laws else families.deterministic(Number(1.0), shift)
 
 
@@ -54,7 +58,8 @@ def _terms(node: Expr, factor: Expr, scope: Scope, source: str) -> Iterator[Law 
     elif isinstance(node, Call) and node.name not in CALLS:
         if node.name not in _DISTRIBUTIONS:
             raise InputError(f"unknown distribution '{node.name}'.{suggest(node.name, [*_DISTRIBUTIONS, *FUNCTIONS])}")
-        law = _empirical(node, factor, scope) if node.name == "empirical" else _named(node, factor, scope)
+        read = _named if node.name in FORMS else _empirical if node.name == "empirical" else _logged
+        law = read(node, factor, scope)
         yield replace(law, rules=[Rule(factor, NOT_NEGATIVE, "the multiplier"), *law.rules])
     elif isinstance(node, Op) and node.op == "+":
         for term in node.args:
@@ -115,14 +120,35 @@ def _list(scope: Scope, node: Expr, source: str) -> list[Expr]:
 
 
 def _empirical(call: Call, factor: Expr, scope: Scope) -> Law:
-    """Which options there are, and what they mean, is left to `history`."""
+    path, column, options = _file_and_options(call, scope)
+    return families.empirical(factor, history(path, column, **options))
+
+
+def _logged(call: Call, factor: Expr, scope: Scope) -> Law:
+    """Poisson arrivals at a log's mean rate in the slot that is being read."""
+    if not scope.slot_length or scope.entry is None or scope.used is None:
+        raise InputError(f"{call.name} gives the arrivals of a queue or network with slots and slot_length")
+    if (replays := call.name == "replay") and not is_number(factor, 1):
+        raise InputError("replay cannot be scaled; for a fifth more arrivals, write profile(...) / 1.2")
+    path, column, options = _file_and_options(call, scope)
+    if scope.time_unit and options.setdefault("unit", scope.time_unit) != scope.time_unit:
+        raise InputError(f"{call.name} has unit='{options['unit']}', but the model's time_unit is '{scope.time_unit}'")
+    for key in options.keys() & {"slots", "slot_length"}:
+        raise InputError(f"{key} is a field of the model, and no option of {call.name}")
+    log = cycle_log(path, column, scope.slots, scope.slot_length, **options)
+    scope.used.add(call.name)
+    law = families.exponential_by_rate(factor, Number(float(log.rates[scope.entry[0]])))
+    return replace(law, log=log, replays=replays, warnings=[*log.warnings, *([] if replays else log.burstiness)])
+
+
+def _file_and_options(call: Call, scope: Scope) -> tuple[Path, Any, dict[str, Any]]:
+    """Which options there are, and what they mean, is left to `tables`."""
     given = _by_name(call, ["path", "column"])
     if not given or "path" not in given:
-        raise InputError(f"empirical takes a path and a column, then options by name, in {quoted(call.text)}")
+        raise InputError(f"{call.name} takes a path and a column, then options by name, in {quoted(call.text)}")
     options = {name: _option(name, node, scope, call.text) for name, node in given.items()}
     path, column = options.pop("path"), options.pop("column", None)
-    found = history(scope.folder / str(path), f"{column:.15g}" if isinstance(column, float) else column, **options)
-    return families.empirical(factor, found)
+    return scope.folder / str(path), f"{column:.15g}" if isinstance(column, float) else column, options
 
 
 def _option(name: str, node: Expr, scope: Scope, source: str) -> Any:
@@ -131,5 +157,5 @@ def _option(name: str, node: Expr, scope: Scope, source: str) -> Any:
         return tuple(_option(name, item, scope, source) for item in node.items)
     bound = scope.resolve(node, source)
     if not isinstance(bound, Number | Text):
-        raise InputError(f"empirical's {name} may use only constants, in {quoted(source)}")
+        raise InputError(f"{source.partition('(')[0].strip()}'s {name} may use only constants, in {quoted(source)}")
     return bound.value

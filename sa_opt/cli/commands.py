@@ -19,6 +19,7 @@ from sa_opt.errors import InputError, SaOptError
 
 _STARTERS = resources.files("sa_opt.cli") / "starters"
 _KINDS = sorted(file.name.removesuffix(".toml") for file in _STARTERS.iterdir())
+_BY_SLOT = click.option("--by-slot", metavar="FILE.csv", help="Also write the table by slot, as CSV or xlsx.")
 
 
 class _Commands(click.Group):
@@ -71,8 +72,11 @@ def check(job: str, at: dict[str, Any], constants: dict[str, str], as_json: bool
 @options.search
 @options.horizon
 @click.option("--report", metavar="FILE.html", help="Also write a page with the recommendation and plots.")
+@_BY_SLOT
 @options.shared
-def run(job: str, constants: dict[str, str], as_json: bool, report: str | None, **settings: Any) -> None:
+def run(
+    job: str, constants: dict[str, str], as_json: bool, report: str | None, by_slot: str | None, **settings: Any
+) -> None:
     """Find the best parameters of JOB. Ctrl-C gives the best point so far."""
     from sa_opt.cli import terminal
 
@@ -81,9 +85,11 @@ def run(job: str, constants: dict[str, str], as_json: bool, report: str | None, 
         from sa_opt.presentation.report import check_destination
 
         check_destination(problem, report)
+    _check_table(problem, by_slot)
     with terminal.progress_bar("Tuning") as progress:
         result = sa_opt.minimize(problem, progress=progress, **settings)
     terminal.emit(result, as_json)
+    _write_table(result, by_slot)
     if report is not None:
         with terminal.progress_bar("Drawing the report", compiles=False):
             sa_opt.write_report(problem, result, report, n_jobs=settings["n_jobs"])
@@ -94,6 +100,7 @@ def run(job: str, constants: dict[str, str], as_json: bool, report: str | None, 
 @main.command()
 @click.argument("job")
 @options.point
+@_BY_SLOT
 @options.shared
 def evaluate(job: str, constants: dict[str, str], as_json: bool, **settings: Any) -> None:
     """Estimate JOB's objective and metrics at one point."""
@@ -114,17 +121,37 @@ def gradient(job: str, constants: dict[str, str], as_json: bool, **settings: Any
 def _at_a_point(verb: Any, job: str, constants: dict[str, str], as_json: bool, settings: dict[str, Any]) -> None:
     from sa_opt.cli import terminal
 
-    problem = sa_opt.load(job, constants)
+    problem, by_slot = sa_opt.load(job, constants), settings.pop("by_slot", None)
+    _check_table(problem, by_slot)
     with terminal.progress_bar("Simulating"):
         outcome = verb(problem, **settings)
     terminal.emit(outcome, as_json)
+    _write_table(outcome, by_slot)
+
+
+def _check_table(problem: "sa_opt.Problem", path: str | None) -> None:
+    if path is not None:
+        from sa_opt.presentation import report, slots
+
+        if not problem.simulator.slot_count:
+            raise InputError(f"--by-slot: {problem.name} has no model.slots, so there is no table by slot")
+        slots.check_destination(path)
+        report.check_destination(problem, path, "the table")
+
+
+def _write_table(outcome: "sa_opt.Evaluation", path: str | None) -> None:
+    if path is not None and outcome.by_slot is not None:
+        outcome.by_slot.write(path)
+        click.echo(f"Wrote {path}", err=True)
+    elif path is not None:
+        warn(f"{path} was not written, since the run has no values")
 
 
 @main.command()
 @click.argument("kind", type=click.Choice(_KINDS))
 @click.argument("file", required=False, type=click.Path(path_type=Path))
 def new(kind: str, file: Path | None) -> None:
-    """Write a starter job for a kind of model to FILE, or print it."""
+    """Write a starter job for a kind of model, or for a roster, to FILE, or print it."""
     text = (_STARTERS / f"{kind}.toml").read_text(encoding="utf-8")
     if file is None:
         with standard_output():

@@ -49,6 +49,8 @@ class Scope:
     metric_names: Callable[[], Iterable[str]] = tuple
     slots: int = 0
     """The length of the model's cycle, or 0 if it has none."""
+    slot_length: float = 0.0
+    time_unit: str = ""
     counters: Mapping[str, float] = field(default_factory=dict)
     """The variables of the loops that are being written out, `slot` among them."""
     entry: tuple[int, int] | None = None

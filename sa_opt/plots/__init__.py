@@ -4,6 +4,15 @@ from sa_opt.plots.around import objective_around
 from sa_opt.plots.effort import estimator_error
 from sa_opt.plots.paths import objective_path, parameter_paths
 from sa_opt.plots.slopes import sensitivities
+from sa_opt.plots.slots import cycle
 from sa_opt.plots.trade_off import frontier
 
-__all__ = ["estimator_error", "frontier", "objective_around", "objective_path", "parameter_paths", "sensitivities"]
+__all__ = [
+    "cycle",
+    "estimator_error",
+    "frontier",
+    "objective_around",
+    "objective_path",
+    "parameter_paths",
+    "sensitivities",
+]

@@ -25,6 +25,7 @@ _SLOPES = (
     "How the objective responds if one parameter is raised a little, with 95% intervals. "
     "A slope remains where a bound or a constraint holds the parameter back, or the search did not finish."
 )
+_CYCLE = "Demand and what is set against it, and below them the outcome in each slot. The band is a 95% interval."
 _PARAMETERS = "The answer as the simulation went on. A band is a 95% interval for the best value."
 _OBJECTIVE = "The objective as the search measured it. The figures above come from the fresh check."
 
@@ -47,6 +48,10 @@ def figures(problem: Problem, result: Result, n_jobs: int | None) -> list[str]:
         found.append(_figure(partial(plots.parameter_paths, result), _PARAMETERS))
         found.append(_figure(partial(plots.objective_path, result), _OBJECTIVE))
     return found
+
+
+def cycle_figure(result: Result) -> str:
+    return _figure(partial(plots.cycle, result), _CYCLE, height=4.6)
 
 
 def _has_slopes(problem: Problem, result: Result, names: list[str]) -> bool:

@@ -13,6 +13,8 @@ from sa_opt.problem import Problem, meanings
 from sa_opt.results import Result
 from sa_opt.tables import read_text
 
+_READERS = ("empirical", "profile", "replay")
+
 
 class Recipe(NamedTuple):
     command: str
@@ -35,12 +37,16 @@ def recipe(problem: Problem, result: Result) -> Recipe:
 
 
 def data_files(problem: Problem) -> list[Path]:
-    """The files that the model's `empirical(...)` calls read."""
+    """The files that the model reads."""
     scope = Scope(meanings(problem.constants))
     files = []
     for source in _texts(_keys(problem.job)["model"]):
         try:
-            paths = [scope.resolve(path, source) for path in _paths(parse(source))] if "empirical" in source else []
+            paths = (
+                [scope.resolve(path, source) for path in _paths(parse(source))]
+                if any(map(source.__contains__, _READERS))
+                else []
+            )
         except InputError:  # A station's name, say, and not an expression.
             continue
         files += [problem.folder / path.value for path in paths if isinstance(path, Text)]
@@ -72,7 +78,7 @@ def _texts(value: Any) -> Iterator[str]:
 
 
 def _paths(node: Expr) -> Iterator[Expr]:
-    if isinstance(node, Call) and node.name == "empirical":
+    if isinstance(node, Call) and node.name in _READERS:
         yield from node.args[:1] or [path for key, path in node.keywords.items() if key == "path"]
     elif isinstance(node, Call | Op):
         for arg in node.args:

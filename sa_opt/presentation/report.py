@@ -9,7 +9,7 @@ from pathlib import Path
 from sa_opt import storage
 from sa_opt.errors import InputError
 from sa_opt.presentation import histories, provenance, sections, wording
-from sa_opt.presentation.figures import figures
+from sa_opt.presentation.figures import cycle_figure, figures
 from sa_opt.presentation.glossary import explained
 from sa_opt.presentation.page import page
 from sa_opt.presentation.sections import Section
@@ -18,7 +18,7 @@ from sa_opt.problem import Problem
 from sa_opt.results import Result
 from sa_opt.reviews import summaries_of
 
-_MOST_ROWS, _MOST_LINES, _MOST_HISTORIES = 20, 60, 4
+_MOST_ROWS, _MOST_SLOTS, _MOST_LINES, _MOST_HISTORIES = 20, 48, 60, 4
 """Longer tables, jobs and lists of histories are folded away."""
 
 _SLACK = (
@@ -29,6 +29,7 @@ _INTERVALS = (
     "These are long-run averages. "
     "Intervals cover the noise of the simulation. They do not cover errors in the model or its data."
 )
+_SLOTS = "A wait or a share is over those who arrive in the slot. It is blank where nobody counts towards it."
 _GUESSED = "The starting point is only a first guess. To compare with today, set each parameter's start in the job."
 
 
@@ -41,6 +42,7 @@ def write_report(problem: Problem, result: Result, path: str | os.PathLike[str],
     check_destination(problem, path)
     parts = {
         "Warnings": [_paragraph(warning) for warning in result.warnings],
+        "By slot": _by_slot(result),
         "Parameters": _table(sections.parameters(result)),
         "Objective": _objective(result),
         "Constraints": _table(sections.constraints(result), _SLACK),
@@ -57,13 +59,13 @@ def write_report(problem: Problem, result: Result, path: str | os.PathLike[str],
     storage.write_whole(path, page(title, "\n".join(body)).encode(errors="replace"))
 
 
-def check_destination(problem: Problem, path: str | os.PathLike[str]) -> None:
+def check_destination(problem: Problem, path: str | os.PathLike[str], written: str = "the report") -> None:
     """Refuse a path that cannot be written, or that is the job or its data under any name."""
     storage.check_writable(path)
     inputs = {Path(problem.name): "the job"} | dict.fromkeys(provenance.data_files(problem), "the job's data")
     for file, what in inputs.items():
         if os.path.isfile(path) and os.path.isfile(file) and file.samefile(path):
-            raise InputError(f"{path}: is {what}, which the report would overwrite; choose another name")
+            raise InputError(f"{path}: is {what}, which {written} would overwrite; choose another name")
 
 
 def _verdict(problem: Problem, result: Result) -> str:
@@ -75,6 +77,12 @@ def _verdict(problem: Problem, result: Result) -> str:
         _paragraph(wording.headline(result), "note"),
     ]
     return f'<div class="verdict {escape(result.status)}">{"".join(lines)}</div>'
+
+
+def _by_slot(result: Result) -> list[str]:
+    if result.by_slot is None:
+        return []
+    return [cycle_figure(result), *_table(sections.by_slot(result.by_slot), _SLOTS, _MOST_SLOTS)]
 
 
 def _objective(result: Result) -> list[str]:
@@ -115,11 +123,11 @@ def _fingerprint(file: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()[:16]
 
 
-def _table(section: Section, note: str = "") -> list[str]:
+def _table(section: Section, note: str = "", most: int = _MOST_ROWS) -> list[str]:
     if not section.rows:
         return []
-    parts = [f'<div class="table">{html_table(section.shortened(_MOST_ROWS))}</div>']
-    if len(section.rows) > _MOST_ROWS:
+    parts = [f'<div class="table">{html_table(section.shortened(most))}</div>']
+    if len(section.rows) > most:
         whole = f'<div class="table">{html_table(section)}</div>'
         parts.append(f"<details><summary>All {len(section.rows):,} rows</summary>{whole}</details>")
     return [*parts, _paragraph(note, "note")]

@@ -1,13 +1,14 @@
 """The tables shown for each kind of result, apart from how they are drawn."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import compress
 from typing import NamedTuple
 
-from sa_opt.presentation import wording
+from sa_opt.presentation import slots, wording
 from sa_opt.presentation.numbers import cells, rounded
-from sa_opt.results import Estimate, Evaluation, Gradient, Outcome, Result
+from sa_opt.results import Estimate, Evaluation, Gradient, Outcome, Result, SlotTable
 
 _INTERVAL = "95% interval"
 _ROUNDING = 1e-11
@@ -30,12 +31,27 @@ def sections(outcome: Outcome) -> list[Section]:
     if isinstance(outcome, Gradient):
         return [_slopes(outcome)]
     assert isinstance(outcome, Evaluation)
-    return [section for part in (parameters, objective, constraints, metrics) if (section := part(outcome)).rows]
+    parts = parameters(outcome), by_slot(outcome.by_slot), objective(outcome), constraints(outcome), metrics(outcome)
+    return [section for section in parts if section.rows]
+
+
+def by_slot(table: SlotTable | None) -> Section:
+    return Section(*slots.cells(table)) if table else Section((), [])
+
+
+def _own_rows(outcome: Evaluation) -> list[str]:
+    """The parameters, less the lists of whole numbers that the table by slot shows."""
+    lists = defaultdict(list)
+    for name, value in outcome.x.items():
+        lists[name.partition("[")[0]].append(value)
+    shown = slots.shown_plan(outcome.by_slot).values() if outcome.by_slot else ()
+    hidden = {name for name, values in lists.items() if values in shown and isinstance(values[0], int)}
+    return [name for name in outcome.x if "[" not in name or name.partition("[")[0] not in hidden]
 
 
 def parameters(outcome: Evaluation) -> Section:
     if not isinstance(outcome, Result):
-        return _table(("parameter", "at"), [(name, rounded(value)) for name, value in outcome.x.items()])
+        return _table(("parameter", "at"), [(name, rounded(outcome.x[name])) for name in _own_rows(outcome)])
     start = outcome.baseline.x if outcome.baseline else {}
     rows = [
         (
@@ -45,7 +61,7 @@ def parameters(outcome: Evaluation) -> Section:
             rounded(start[name]) if name in start else "",
             outcome.estimators.get(name, "") if outcome.history else "",
         )
-        for name in outcome.x
+        for name in _own_rows(outcome)
     ]
     found = {"infeasible": "nearest", "unstable": "last tried"}.get(outcome.status, "best")
     return _table(("parameter", found, _INTERVAL, "start", "found by"), rows)
@@ -60,12 +76,15 @@ def objective(outcome: Evaluation) -> Section:
 
 
 def constraints(outcome: Evaluation) -> Section:
-    rows = [(wording.clipped(c.text, 200), *_slack(c.slack), wording.price(c)) for c in outcome.constraints]
+    shown = slots.tightest(outcome.constraints) if outcome.by_slot else ((c, "") for c in outcome.constraints)
+    rows = [(wording.clipped(c.text, 200) + remark, *_slack(c.slack), wording.price(c)) for c, remark in shown]
     return _table(("constraint", "slack", _INTERVAL, "shadow price"), rows)
 
 
 def metrics(outcome: Evaluation) -> Section:
-    return _table(("metric", "value", _INTERVAL), [(name, *_cells(m)) for name, m in outcome.metrics.items()])
+    shown = slots.shown_metrics(outcome.by_slot)
+    rows = [(name, *_cells(m)) for name, m in outcome.metrics.items() if name not in shown]
+    return _table(("metric", "value", _INTERVAL), rows)
 
 
 def _slopes(outcome: Gradient) -> Section:

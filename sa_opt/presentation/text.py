@@ -14,13 +14,12 @@ from sa_opt.presentation import wording
 from sa_opt.presentation.sections import Section, sections
 from sa_opt.results import Outcome, Result
 
-_MOST_PARAMETERS, _MOST_ROWS = 120, 40
+_MOST_PARAMETERS, _MOST_SLOTS, _MOST_ROWS = 120, 336, 40
 
 
 def _shown(outcome: Outcome) -> list[Section]:
-    return [
-        part.shortened(_MOST_PARAMETERS if part.header[0] == "parameter" else _MOST_ROWS) for part in sections(outcome)
-    ]
+    most = {"parameter": _MOST_PARAMETERS, "slot": _MOST_SLOTS}
+    return [part.shortened(most.get(part.header[0], _MOST_ROWS)) for part in sections(outcome)]
 
 
 def _opening(outcome: Outcome) -> list[str]:
@@ -40,7 +39,7 @@ def show(outcome: Outcome, console: Console) -> None:
 def _table(section: Section) -> Table:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for position, title in enumerate(section.header):
-        table.add_column(title, justify="right" if position else "left", overflow="fold")
+        table.add_column(Text(title), justify="right" if position else "left", overflow="fold")
     for row in section.rows:
         table.add_row(*map(Text, row))
     return table

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sa_opt.simulation.chains import Chains, run_totals
+from sa_opt.simulation.chains import Chains, in_whole_cycles, run_totals
 from sa_opt.simulation.lab import rounds
 
 
@@ -23,7 +23,7 @@ def batch_totals(chains: Chains, setting: Any, steps: float, batches: int, matri
     each, parts = int(steps / repeats / count), batches // count
     for repeat in range(repeats):
         warm_up = 0 if repeat else min(chains.warm_up, each // 4)
-        length = max((each - warm_up) // parts, 1)
+        length = in_whole_cycles(chains.simulator, (each - warm_up) // parts)
         tasks = [
             partial(run_totals, chains.simulator, setting, state, seed, warm_up, parts, length, matrix)
             for state, seed in zip(chains.first(count), chains.lab.seeds(count), strict=True)

@@ -40,6 +40,11 @@ def power_of_two(most: float) -> int:
     return 1 << max(int(most).bit_length() - 1, 0)
 
 
+def in_whole_cycles(simulator: Simulator, steps: float) -> int:
+    """The longest block within `steps`. A model with slots runs at least one cycle."""
+    return max(int(steps // simulator.cycle_steps), 1) * simulator.cycle_steps
+
+
 def run_totals(
     simulator: Simulator, setting: Any, state: Any, seed: int, warm_up: int, parts: int, length: int, matrix: Any
 ) -> tuple[np.ndarray, Any]:
@@ -99,8 +104,8 @@ class Chains:
         spent, sizes = 0, []
         while True:
             steps = max(min(steps, at_most - spent), 8)
-            count = int(max(min(steps // 4, 2048, MOST_NUMBERS // simulator.width), 2))
-            length = int(steps // count)
+            count = int(max(min(steps // max(4, simulator.cycle_steps), 2048, MOST_NUMBERS // simulator.width), 2))
+            length = in_whole_cycles(simulator, steps // count)
             task = partial(simulator.run, setting, state, self.lab.seeds(1)[0], count, length, False)
             ((blocks, state),) = self.lab.run([task], count * length, simulator)
             spent += count * length

@@ -97,9 +97,13 @@ class LikelihoodRatio(Method):
 
     def horizon(self, steps: float) -> Horizon:
         """The horizon for a run of `steps`."""
+        cycle = self.chains.simulator.cycle_steps
         if self.requested_horizon:
-            return horizons.requested(self.requested_horizon)
-        return horizons.automatic(self.horizon_factor * horizons.memory(self.chains.relaxation, steps), _SHORTEST_BLOCK)
+            found = horizons.requested(max(round(self.requested_horizon / cycle), 1))
+        else:
+            least = self.horizon_factor * horizons.memory(self.chains.relaxation, steps)
+            found = horizons.automatic(least / cycle, _SHORTEST_BLOCK / cycle)
+        return found._replace(length=found.length * cycle)
 
     def source(self, point: Point, order: Order, basis: np.ndarray | None) -> Source:
         setting, matrix, crediting = self.problem.simulator.configure(point), self.chains.matrix, None

@@ -15,6 +15,8 @@ from sa_opt.simulation.lab import Lab, quiet_numerics
 
 _BUDGET = 6e10
 """Nanoseconds of simulation that a call may take unless it is given a number of steps."""
+_FEWEST_CYCLES = 32
+"""For a pilot and the batches of a model with slots, each of which takes whole cycles."""
 
 
 def check_problem(problem: Problem) -> None:
@@ -27,6 +29,8 @@ def laboratory(problem: Problem, seed: int, n_jobs: int | None, steps: int | Non
     check_problem(problem)
     allowance = _BUDGET * max(len(problem.parameters) / 25, 1) / problem.simulator.cost
     limit = int(allowance) if steps is None else arguments.whole(label, steps, 1000)
+    if label == "steps":
+        limit = max(limit, _FEWEST_CYCLES * problem.simulator.cycle_steps)
     lab = Lab(arguments.whole("seed", seed, 0), arguments.workers(n_jobs), limit)
     with quiet_numerics(), located(problem.name):
         yield lab

@@ -31,6 +31,7 @@ def evaluate(
             objective=survey.objective(),
             metrics=survey.metrics(),
             constraints=survey.constraints(),
+            by_slot=survey.by_slot(),
             steps=lab.steps,
             warnings=[*problem.warnings, *survey.warnings(), *shortness(chains, survey.steps)],
             settings=settings(problem, seed=seed, steps=steps),

@@ -67,6 +67,7 @@ def minimize(
             estimator=summary(estimators, chosen if search.region.continuous else None),
             estimators=estimators,
             optimizer=rule.name,
+            by_slot=run.by_slot if run.metrics else None,
             baseline=run.baseline,
             history=run.history,
             steps=lab.steps,

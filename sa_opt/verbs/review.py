@@ -8,14 +8,14 @@ import numpy as np
 
 from sa_opt.errors import InputError, located
 from sa_opt.models.base import Point
-from sa_opt.problem import Problem
+from sa_opt.problem import At, Problem
 from sa_opt.reviews import Bounds, Review, summaries_of
 from sa_opt.search.region import Region
 from sa_opt.search.starts import first_guess
 from sa_opt.verbs.common import check_problem, reported
 
 
-def check(problem: Problem, at: Mapping[str, float] | None = None) -> Review:
+def check(problem: Problem, at: At | None = None) -> Review:
     """Show what was understood of a problem, without simulating it.
 
     Args:
@@ -34,8 +34,7 @@ def check(problem: Problem, at: Mapping[str, float] | None = None) -> Review:
     """
     check_problem(problem)
     with located(problem.name), np.errstate(all="ignore"):
-        guess = first_guess(Region(problem))
-        point = problem.point({**guess, **(at or {})} if isinstance(at, Mapping | None) else at)
+        point = problem.point(at, first_guess(Region(problem)))
         means, loads, doubts = {}, {}, []
         try:
             setting = problem.simulator.configure(point)

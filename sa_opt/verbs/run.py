@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from sa_opt.errors import UnstableError
 from sa_opt.measurement import OutOfEffort
-from sa_opt.results import Baseline, ConstraintResult, Estimate, Iteration, Status
+from sa_opt.results import Baseline, ConstraintResult, Estimate, Iteration, SlotTable, Status
 from sa_opt.search.ending import Ending
 from sa_opt.search.search import Found, Search
 from sa_opt.search.solver import solve
@@ -30,6 +30,7 @@ class Run:
     objective: Estimate = UNKNOWN
     metrics: dict[str, Estimate] = field(default_factory=dict)
     slacks: list[ConstraintResult] = field(default_factory=list)
+    by_slot: SlotTable | None = None
     baseline: Baseline | None = None
     history: list[Iteration] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -83,6 +84,7 @@ class Run:
         try:
             survey, self.warnings = check.check(lab, problem, search.best.point, self.tolerance, most)
             self.objective, self.metrics, self.slacks = survey.objective(), survey.metrics(), survey.constraints()
+            self.by_slot = survey.by_slot()
             if self.status in ("converged", "budget"):
                 self.baseline = check.baseline(lab, search.region, survey.steps / 8)
         except UnstableError as error:

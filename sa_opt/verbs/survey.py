@@ -5,18 +5,22 @@ from collections.abc import Sequence
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
+from scipy import sparse
 
 from sa_opt.errors import InputError
 from sa_opt.expressions import apply
-from sa_opt.models.base import TIME, Point
+from sa_opt.models.base import TIME, Point, Ratio
+from sa_opt.models.cycles import InSlot
 from sa_opt.problem import Problem
-from sa_opt.results import ConstraintResult, Estimate
+from sa_opt.results import ConstraintResult, Estimate, SlotTable
 from sa_opt.simulation import statistics
 from sa_opt.simulation.averages import batch_totals, batches_for
 from sa_opt.simulation.chains import Chains, selector
 from sa_opt.simulation.placement import stable_setting
+from sa_opt.verbs import slot_table
 
 UNKNOWN = Estimate(math.nan, math.nan, math.nan)
+_MOST_WARNINGS = 20
 
 
 @runtime_checkable
@@ -38,20 +42,25 @@ class Survey:
     """
 
     def __init__(self, problem: Problem, chains: Chains, point: Point) -> None:
-        self._goals, self._chains, self._point = problem.goals, chains, point
+        self._problem, self._goals, self._chains, self._point = problem, problem.goals, chains, point
         self.setting = stable_setting(problem, point)
         self._simulator = simulator = problem.simulator
-        self._metrics = {**problem.goals.named, **simulator.standard_metrics()}
+        self._metrics = {**problem.goals.indexed, **problem.goals.named, **simulator.standard_metrics()}
         sides = (total for ratio in self._metrics.values() for total in ratio[:2] if total is not None)
         totals = list(dict.fromkeys([*problem.goals.totals, *sides]))
         self._columns = {None: 0} | {total: column for column, total in enumerate(totals, start=1)}
         self._matrix = selector(simulator.width, [[TIME], *map(simulator.counters, totals)])
-        self._totals = np.zeros((0, 0))
+        self._totals = self._counts = np.zeros((0, 0))
         self.steps = 0.0
 
     def extend(self, steps: float) -> None:
         batches = len(self._totals) or batches_for(steps, self._chains.relaxation)
-        totals = batch_totals(self._chains, self.setting, steps, batches, self._matrix)
+        if self._simulator.slot_count:  # The table by slot needs the counters themselves.
+            every = sparse.eye_array(self._simulator.width, format="csr")
+            counts = batch_totals(self._chains, self.setting, steps, batches, every)
+            self._counts, totals = counts + self._counts if self.steps else counts, counts @ self._matrix
+        else:
+            totals = batch_totals(self._chains, self.setting, steps, batches, self._matrix)
         self._totals, self.steps = totals + self._totals if self.steps else totals, self.steps + steps
 
     def _rates(self) -> np.ndarray:
@@ -87,8 +96,8 @@ class Survey:
         return [
             f"{name}: {idle.format(self._metrics[name].if_empty) if is_idle else unknown}"
             for name, is_idle in self._empty().items()
-            if name in self._goals.named and not (is_idle and self._metrics[name].if_empty)
-        ]
+            if name in self._goals.named and not (is_idle and _needs_no_word(self._metrics[name]))
+        ][:_MOST_WARNINGS]
 
     @property
     def scale(self) -> float:
@@ -109,6 +118,19 @@ class Survey:
         found = estimates(*statistics.jackknife(np.where(np.abs(slacks) <= rounding, 0.0, slacks)))
         return [ConstraintResult(c.text, slack) for c, slack in zip(constraints, found, strict=True)]
 
+    def by_slot(self) -> SlotTable | None:
+        simulator, slots = self._simulator, range(self._simulator.slot_count)
+        if not slots:
+            return None
+        means, found = statistics.leave_one_out(self._counts), {}
+        for name, ratio in slot_table.metrics_of(self._problem).items():
+            sides = ([simulator.counters(InSlot(total, slot)) for slot in slots] for total in ratio[:2])
+            above, below = (means @ selector(simulator.width, side) for side in sides)
+            values = np.where(below > 0, above / below, above[0] / below[0])
+            found[name] = [_share(e) if ratio.is_share else e for e in estimates(*statistics.jackknife(values))]
+            found[name] = [e if math.isfinite(e.value) else UNKNOWN for e in found[name]]
+        return SlotTable(slot_table.starts(simulator), slot_table.plan(self._problem, self._point, self.setting), found)
+
     def metrics(self) -> dict[str, Estimate]:
         ratios, means = self._metrics.values(), statistics.leave_one_out(self._totals)
         above, below = (means[:, [self._columns[ratio[side]] for ratio in ratios]] for side in (0, 1))
@@ -121,6 +143,11 @@ class Survey:
             name: UNKNOWN if name in unknown else _share(e) if ratio.is_share else e
             for (name, ratio), e in zip(self._metrics.items(), found, strict=True)
         }
+
+
+def _needs_no_word(idle: Ratio) -> bool:
+    """A rate of service is plainly 1 where nobody comes, and closed slots are no surprise."""
+    return bool(idle.if_empty) or isinstance(idle.numerator, InSlot)
 
 
 def _share(estimate: Estimate) -> Estimate:
