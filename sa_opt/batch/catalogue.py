@@ -11,7 +11,7 @@ from sa_opt.batch.formats import unguarded
 from sa_opt.errors import InputError
 from sa_opt.job import Job
 from sa_opt.problem import Constants
-from sa_opt.tables import read_table
+from sa_opt.tables import Table, read_table
 from sa_opt.tables.amounts import doubt_formulas
 from sa_opt.tables.cells import DASHES, quoted, tidy
 from sa_opt.tables.grid import Flags
@@ -23,15 +23,22 @@ class Catalogue:
     """`given` are the constants that the user set for the whole run. They also stand in for blank cells."""
 
     def __init__(
-        self, path: Path, job: Job, given: Constants, *, decimal: str | None, clock: str | None, **reading: Any
+        self,
+        source: Path | Table,
+        job: Job,
+        given: Constants,
+        *,
+        decimal: str | None,
+        clock: str | None,
+        **reading: Any,
     ) -> None:
         try:
-            self.table = table = read_table(path, job.constants, **reading)
+            self.table = table = source if isinstance(source, Table) else read_table(source, job.constants, **reading)
             self.columns = match_constants(table, job)
         except InputError as error:
             raise InputError(_with_flags(str(error))) from None
         if not table.rows:
-            raise InputError(f"{path}: there are no rows below the header.")
+            raise InputError(f"{table.path}: there are no rows below the header.")
         self.given = given
         self.holds_results = earlier_results(table, job) is not None
         self.numbers = {

@@ -26,17 +26,20 @@ _SYNC_SECONDS = 5.0
 
 
 class Journal:
-    """`answers` holds those of the `wanted` keys that are done, and `written` the digests of results files."""
+    """`answers` holds those of the `wanted` keys that are done, and `written` the digests of results files.
 
-    def __init__(self, path: Path, wanted: Container[str]) -> None:
+    Without a `path`, nothing is read or saved.
+    """
+
+    def __init__(self, path: Path | None, wanted: Container[str]) -> None:
         self.path = path
         self.answers: dict[str, Answer] = {}
         self.written: set[str] = set()
         self._end = 0
         self._synced = time.monotonic()
-        if path.exists():
+        if path and path.exists():
             with self._explained("read"):
-                self._read(wanted)
+                self._read(path, wanted)
 
     def add(self, key: str, answer: Answer) -> None:
         self._append({"key": key, **dataclasses.asdict(answer)}, time.monotonic() > self._synced + _SYNC_SECONDS)
@@ -44,12 +47,12 @@ class Journal:
 
     def announce(self, digest: str) -> None:
         """Call before writing results, so that they are known as this command's own wherever it is stopped."""
-        if digest not in self.written or not self.path.exists():
+        if digest not in self.written or not (self.path and self.path.exists()):
             self._append({"results": digest}, sync=True)
             self.written.add(digest)
 
-    def _read(self, wanted: Container[str]) -> None:
-        with self.path.open("rb") as file:
+    def _read(self, path: Path, wanted: Container[str]) -> None:
+        with path.open("rb") as file:
             first = file.readline(1000)
             if first != _HEADER and _HEADER.startswith(first):  # Stopped while writing the first line.
                 return
@@ -84,6 +87,8 @@ class Journal:
             return
 
     def _append(self, record: dict[str, Any], sync: bool) -> None:
+        if self.path is None:
+            return
         with self._explained("written"), self.path.open("ab") as file:
             if file.tell() < self._end:  # Deleted or emptied during the run.
                 self._end = 0

@@ -3,11 +3,12 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from sa_opt.batch.catalogue import Catalogue
 from sa_opt.batch.columns import added_headings, carried_headings
 from sa_opt.batch.formats import Cell, Typed
-from sa_opt.batch.summary import BatchRow
+from sa_opt.batch.summary import BatchRow, Grid
 from sa_opt.job import Job
 from sa_opt.results import Estimate
 from sa_opt.tables import StoredNumber
@@ -46,6 +47,14 @@ class Layout:
                 *map(_figure, map(row.metrics.get, self._metrics)),
                 " | ".join(row.warnings),
             ]
+
+    def grid(self, frame: Any) -> Grid:
+        """`frame` is the table, if it was given as a DataFrame."""
+        header, *rows = self.cells()
+        values = [
+            [cell.value if isinstance(cell, Typed) else None if cell == "" else cell for cell in row] for row in rows
+        ]
+        return Grid(list(map(str, header)), values, frame, list(self._carried))
 
     def _own(self, row: int, column: int) -> Cell:
         """A cell is a number only if the job reads it as one or a workbook stored it so. Identifiers stay text."""

@@ -2,8 +2,9 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
+from typing import Any
 
 from sa_opt import arguments
 from sa_opt.batch.catalogue import Catalogue
@@ -19,16 +20,18 @@ from sa_opt.batch.summary import BatchResult, BatchRow, condense
 from sa_opt.batch.tuning import Answer
 from sa_opt.errors import SaOptError
 from sa_opt.optimizers import Optimizer
+from sa_opt.presentation.progress import RowProgress, by_rows
 from sa_opt.problem import Constants, Problem
 from sa_opt.simulation.choice import EstimatorLike
+from sa_opt.tables.frames import is_frame, table_of
 
 _NOT_DONE = Answer("interrupted", "Not tuned yet. Run the same command again.")
 
 
 def run_batch(
     problem: Problem | str | os.PathLike[str],
-    table: str | os.PathLike[str],
-    out: str | os.PathLike[str],
+    table: Any,
+    out: str | os.PathLike[str] | None = None,
     *,
     constants: Constants | None = None,
     estimator: EstimatorLike = "auto",
@@ -43,28 +46,53 @@ def run_batch(
     decimal: str | None = None,
     clock: str | None = None,
     encoding: str | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: bool | RowProgress | None = None,
     on_warning: Callable[[str], None] | None = None,
 ) -> BatchResult:
-    """Tune a problem or job file once for each row of `table`, and write the results to `out` (CSV, TSV or xlsx).
+    """Tune a problem once for each row of a table.
 
-    A column named like a constant sets it. `constants` set the others, and fill blank cells. The options of the
-    search are those of `minimize`, and hold for each row. `scheduler` is the address of a Dask cluster to use.
-    `sheet`, `decimal`, `clock` and `encoding` settle what the table leaves open.
+    A column named like a constant sets it, and other columns are carried along. A row that cannot be used gets the
+    status "error", and spoils no other. Ctrl-C returns the rows done so far.
 
-    `progress` is called with the rows done and the rows in all, and `on_warning` with each warning as soon as it
-    is known. Ctrl-C writes the rows done so far, and the same call again does the rest.
+    Args:
+        problem: A `Problem`, or the path of a job file.
+        table: A pandas DataFrame, or the path of a CSV, TSV or xlsx file.
+        out: Where to write the results, as CSV, TSV or xlsx. Progress is saved beside that file, so the same call
+            again does only what is missing. Without it, nothing is written and nothing can be resumed.
+        constants: Values for the constants that no column sets. They also fill blank cells.
+        estimator, optimizer, tolerance, max_steps, horizon, seed: As in `minimize`, for each row.
+        n_jobs: The number of worker processes. By default, all cores are used.
+        scheduler: The address of a Dask cluster to use instead.
+        sheet: The sheet of a workbook, by its name or its number from 1.
+        decimal: The decimal mark, "." or ",", if the table leaves it open.
+        clock: "m:ss" or "h:mm", for durations such as 3:25.
+        encoding: The file's code page, such as "cp1250".
+        progress: True shows a bar. A function is called with the rows done and the rows in all.
+        on_warning: A function that is called with each warning as soon as it is known.
+
+    Returns:
+        A `BatchResult`, with the answer for each row in `rows`. Its `to_frame()` gives them as a DataFrame.
+
+    Example:
+        >>> import pandas
+        >>> problem = sa_opt.Problem(
+        ...     model=sa_opt.Inventory(demand="poisson(mean)", order_up_to="level"),
+        ...     constants={"mean": 1},
+        ...     parameters={"level": sa_opt.Parameter(0, 20, integer=True)},
+        ...     minimize="on_hand + 9 * backorders",
+        ... )
+        >>> parts = pandas.DataFrame({"part": ["bolt", "nut"], "mean": [1.5, 6]})
+        >>> sa_opt.run_batch(problem, parts, n_jobs=1).to_frame()[["part", "level", "status"]]
+           part  level     status
+        0  bolt      3  converged
+        1   nut      9  converged
     """
     n_jobs = arguments.workers(n_jobs)
     search = {"estimator": estimator, "optimizer": optimizer, "tolerance": tolerance, "max_steps": max_steps}
     recipe = read_recipe(problem, **search, horizon=horizon, seed=seed)
-    source, destination = as_path("the table", table), Destination(as_path("the results", out))
-    catalogue = Catalogue(
-        source, recipe.job, constants or {}, decimal=decimal, clock=clock, sheet=sheet, encoding=encoding
-    )
-    entries = plan(recipe, catalogue)
-    tasks = {entry.task.key: entry.task for entry in entries if entry.task}
-    destination.refuse_inputs({source, recipe.name, *(key[0] for task in tasks.values() for key in task.histories)})
+    frame = table.copy() if is_frame(table) else None
+    source = as_path("the table (or else a DataFrame)", table) if frame is None else table_of(frame)
+    destination = None if out is None else Destination(as_path("the results", out))
     warnings: list[str] = []
 
     def warn(*messages: str) -> None:
@@ -73,24 +101,48 @@ def run_batch(
             if on_warning:
                 on_warning(message)
 
-    with destination.locked():
-        journal = Journal(destination.progress, tasks)
-        with _reassuring(journal):
-            destination.refuse_foreign(journal)
+    with by_rows(progress) as tell:
+        catalogue = Catalogue(
+            source, recipe.job, constants or {}, decimal=decimal, clock=clock, sheet=sheet, encoding=encoding
+        )
+        entries = plan(recipe, catalogue)
+        tasks = {entry.task.key: entry.task for entry in entries if entry.task}
+        inputs = {
+            str(catalogue.table.path),
+            recipe.name,
+            *(key[0] for task in tasks.values() for key in task.histories),
+        }
+        with _journal(destination, tasks, inputs) as journal:
             warn(*catalogue.warnings)
             resumed = sum(entry.task.key in journal.answers for entry in entries if entry.task)
             missing = [task for key, task in tasks.items() if key not in journal.answers]
             stream = on_this_machine(missing, n_jobs) if scheduler is None else on_a_cluster(missing, scheduler, warn)
-            answers = _collect(stream, entries, journal, progress) if missing else journal.answers
+            answers = _collect(stream, entries, journal, tell) if missing else journal.answers
             rows = [_row(catalogue, at, entry, answers) for at, entry in enumerate(entries)]
             layout = Layout(recipe.job, catalogue, rows)
-            destination.write(render(layout.cells(), destination.path.suffix), journal)
+            if destination:
+                destination.write(render(layout.cells(), destination.path.suffix), journal)
     warn(*layout.warnings, *condense(rows))
-    return BatchResult(str(destination.path), list(catalogue.columns), resumed, rows, warnings)
+    written = str(destination.path) if destination else None
+    return BatchResult(written, list(catalogue.columns), resumed, rows, warnings, layout.grid(frame))
+
+
+@contextmanager
+def _journal(destination: Destination | None, keys: Container[str], inputs: set[str]) -> Iterator[Journal]:
+    """The saved progress, while this run alone may write there; or without a destination, one that saves nothing."""
+    if destination is None:
+        yield Journal(None, keys)
+        return
+    destination.refuse_inputs(inputs)
+    with destination.locked():
+        journal = Journal(destination.progress, keys)
+        with _reassuring(journal):
+            destination.refuse_foreign(journal)
+            yield journal
 
 
 def _collect(
-    stream: Answers, entries: list[Entry], journal: Journal, progress: Callable[[int, int], None] | None
+    stream: Answers, entries: list[Entry], journal: Journal, progress: RowProgress | None
 ) -> dict[str, Answer]:
     """All answers, earlier ones included, until the end or Ctrl-C. Errors are not saved, so they are tried again."""
     copies = Counter(entry.task.key for entry in entries if entry.task and entry.task.key not in journal.answers)

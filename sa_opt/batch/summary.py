@@ -3,8 +3,8 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
 
 from sa_opt import storage
 from sa_opt.results import Estimate, Status
@@ -18,6 +18,7 @@ class BatchRow:
     """One row of the table. If it was not tuned, `x` and `metrics` are empty and the objective is NaN."""
 
     line: int
+    """In the table's file. For a DataFrame, the row's position from 0."""
     constants: dict[str, str | float | list[float]]
     """All of the job's constants as this row has them. Empty if the row could not be read or bound."""
     x: dict[str, int | float]
@@ -29,9 +30,21 @@ class BatchRow:
     warnings: list[str]
 
 
+class Grid(NamedTuple):
+    """The results as a table. It begins with the user's own columns, which had the positions `carried`."""
+
+    header: list[str]
+    rows: list[list[Any]]
+    frame: Any
+    """The user's DataFrame, or None for a file."""
+    carried: list[int]
+
+
 @dataclass(frozen=True, repr=False)
 class BatchResult:
-    out: str
+    """What `run_batch` found: one of `rows` for each row of the table."""
+
+    out: str | None
     columns: list[str]
     """The constants that the table set."""
     resumed: int
@@ -39,6 +52,7 @@ class BatchResult:
     rows: list[BatchRow]
     warnings: list[str]
     """Those about the table, then one for each kind that rows have."""
+    _grid: Grid | None = field(default=None, compare=False)
 
     @property
     def counts(self) -> dict[str, int]:
@@ -51,8 +65,22 @@ class BatchResult:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, ready for JSON: NaN becomes None."""
-        plain = storage.to_plain(self, "batch")
+        plain = storage.to_plain({key: value for key, value in vars(self).items() if key != "_grid"}, "batch")
         return {key: plain.pop(key) for key in ("format", "kind")} | {"counts": self.counts} | plain
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame like the results file. A DataFrame's own columns keep their types, and its index stays."""
+        from sa_opt.presentation.frames import new_frame
+
+        assert self._grid is not None
+        header, rows, given, carried = self._grid
+        frame = new_frame(rows, header)
+        if given is None:
+            return frame
+        own = {place: at for place, at in enumerate(carried) if at < given.shape[1]}  # The rest are in the index.
+        for place, at in own.items():
+            frame.isetitem(place, given.iloc[:, at].array)
+        return frame.iloc[:, [*own, *range(len(carried), len(header))]].set_axis(given.index)
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{count:,} {status}" for status, count in self.counts.items())
@@ -63,8 +91,8 @@ class BatchResult:
         lines += [f"  {_failure(row)}" for row in failed[:_MOST_SHOWN]]
         if len(failed) > _MOST_SHOWN:
             lines.append(f"  ... and {len(failed) - _MOST_SHOWN:,} more; see the status and message columns.")
-        lines.append(f"The results are in {self.out}.")
-        if "interrupted" in self.counts:
+        lines.append(f"The results are in {self.out}." if self.out else "to_frame() gives the results as a table.")
+        if self.out and "interrupted" in self.counts:
             lines.append("Run the same command again to finish.")
         return "\n".join(lines)
 

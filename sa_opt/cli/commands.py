@@ -91,7 +91,7 @@ def run(
     terminal.emit(result, as_json)
     _write_table(result, by_slot)
     if report is not None:
-        with terminal.progress_bar("Drawing the report", compiles=False):
+        with terminal.progress_bar("Drawing the report"):
             sa_opt.write_report(problem, result, report, n_jobs=settings["n_jobs"])
         click.echo(f"Wrote {report}", err=True)
     sys.exit(0 if result.status == "converged" else 1)

@@ -2,12 +2,12 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 
 from rich.console import Console
 
 from sa_opt.cli.streams import standard_output, warn
+from sa_opt.presentation.progress import StepProgress, by_steps
 from sa_opt.presentation.text import show
 from sa_opt.results import Outcome
 
@@ -29,21 +29,6 @@ def _tables(outcome: Outcome) -> str:
     return "\n".join(line.rstrip() for line in captured.get().splitlines())
 
 
-@contextmanager
-def progress_bar(label: str, compiles: bool = True) -> Iterator[Callable[[int, float], None] | None]:
+def progress_bar(label: str) -> AbstractContextManager[StepProgress | None]:
     """Yields a function of the steps and the share done, if standard error is a terminal."""
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
-
-    console = Console(stderr=True)
-    spinner = SpinnerColumn("line" if console.options.ascii_only else "dots")
-    columns = spinner, TextColumn("{task.description}"), BarColumn(20), TimeElapsedColumn()
-    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(label, total=None)
-
-        def update(steps: int, share: float) -> None:
-            bar.update(task, description=f"{label}: {steps:,} steps", total=1, completed=min(share, 0.99))
-
-        yield update
+    return by_steps(sys.stderr.isatty(), label)

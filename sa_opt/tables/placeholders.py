@@ -18,9 +18,20 @@ _WILD = 10_000  # Times the next value. A bar code or a date in the wrong column
 
 def doubt_placeholders(column: Column, rows: Ints, values: Floats) -> list[str]:
     """A warning if some of `values` look like a code such as 9999, or are wildly larger than the rest."""
+    if not (found := find_placeholders(values)):
+        return []
+    at, cause = found
+    return [
+        f"{quoted(column.cells[rows[at[0]]])} ({some(column, rows[at])}) {cause}, and was taken as written. "
+        f"To leave it out, give missing={values[at[0]]:.15g} or clear the cell."
+    ]
+
+
+def find_placeholders(values: Floats) -> tuple[Ints, str] | None:
+    """The positions of such values, and what is odd about them."""
     sizes = np.abs(values)
     if sizes.max(initial=0) < _CODES[0]:
-        return []
+        return None
     large = np.flatnonzero(sizes >= (_CODES[0] if sizes.max() < 1000 else _CODES[1]))
     nearest = _CODES[np.searchsorted(_CODES, sizes[large] - 1e-6).clip(max=_CODES.size - 1)]
     coded = large[np.abs(sizes[large] - nearest) < 1e-6]
@@ -30,12 +41,12 @@ def doubt_placeholders(column: Column, rows: Ints, values: Floats) -> list[str]:
             continue
         rest = np.delete(sizes, coded[sizes[coded] >= sizes[at[0]]])
         if rest.size >= _FEWEST_OTHERS and _stands_apart(sizes[at[0]], at.size, rest):
-            return [_warning(column, rows[at], values[at[0]], "looks like a placeholder for an unknown value")]
+            return at, "looks like a placeholder for an unknown value"
     top = np.flatnonzero(sizes > sizes.max() / 10)
     rest = np.delete(sizes, top)
     if np.count_nonzero(rest) >= max(_FEWEST_OTHERS, 4 * top.size) and sizes[top].min() > _WILD * rest.max():
-        return [_warning(column, rows[top], values[top[0]], f"is over {_WILD:,} times any other value")]
-    return []
+        return top, f"is over {_WILD:,} times any other value"
+    return None
 
 
 def _stands_apart(code: float, count: int, rest: Floats) -> bool:
@@ -47,10 +58,3 @@ def _stands_apart(code: float, count: int, rest: Floats) -> bool:
     # Among values of its own size, it shows by being far commoner than its neighbours.
     near = rest[np.abs(rest - code) < code / (2 if rest.size < 10_000 else 50)]
     return count >= _OFTEN and near.size >= 20 and count > 4 * np.unique(near, return_counts=True)[1].max()
-
-
-def _warning(column: Column, rows: Ints, value: float, cause: str) -> str:
-    return (
-        f"{quoted(column.cells[rows[0]])} ({some(column, rows)}) {cause}, and was taken as written. "
-        f"To leave it out, give missing={value:.15g} or clear the cell."
-    )
