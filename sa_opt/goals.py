@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from sa_opt.errors import InputError, located
-from sa_opt.expressions import Call, Expr, Name, Op, Scope, Source, apply, evaluate_all, partials
+from sa_opt.expressions import Call, Evaluator, Expr, Name, Op, Scope, Source, apply, partials
 from sa_opt.expressions.parser import quoted
 from sa_opt.models.base import Ratio, Simulator
+
+_MOST_KEPT = 32
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class Goals:
     ) -> None:
         self._simulator, self._scope = simulator, scope
         self._numbers: dict[Hashable, int] = {}
+        self._evaluators: dict[tuple[Expr, ...], Evaluator] = {}
         self._shares_named = 0
         self.named: dict[str, Ratio] = {}
         """The metrics that the job mentions."""
@@ -85,11 +88,11 @@ class Goals:
 
     def evaluate(self, nodes: Sequence[Expr], rates: np.ndarray, point: Mapping[str, Any]) -> np.ndarray:
         """The last axis of `rates` runs over the totals; in the result it runs over `nodes`."""
-        result = np.empty((*rates.shape[:-1], len(nodes)))
-        values = {**point, **{name: rates[..., number] for number, name in enumerate(self._rate_names)}}
-        for number, value in enumerate(evaluate_all(nodes, values)):
-            result[..., number] = value
-        return result
+        if (evaluator := self._evaluators.get(key := tuple(nodes))) is None:
+            if len(self._evaluators) > _MOST_KEPT:
+                self._evaluators.clear()
+            evaluator = self._evaluators[key] = Evaluator(key, self._rate_names)
+        return evaluator(point, rates)
 
     def values(self, rates: np.ndarray, point: Mapping[str, Any]) -> np.ndarray:
         return self.evaluate(self.functions, rates, point)

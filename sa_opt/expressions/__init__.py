@@ -2,7 +2,7 @@
 
 from sa_opt.expressions.calculus import partials, stepwise_names
 from sa_opt.expressions.codegen import Writer
-from sa_opt.expressions.evaluation import Vector, evaluate, evaluate_all
+from sa_opt.expressions.evaluation import Evaluator, Vector, evaluate, evaluate_all
 from sa_opt.expressions.parser import check_name, parse
 from sa_opt.expressions.scope import Scope, Source
 from sa_opt.expressions.tree import COMPARISONS, Call, Expr, Index, Items, Loop, Name, Number, Op, Text, apply
@@ -10,6 +10,7 @@ from sa_opt.expressions.tree import COMPARISONS, Call, Expr, Index, Items, Loop,
 __all__ = [
     "COMPARISONS",
     "Call",
+    "Evaluator",
     "Expr",
     "Index",
     "Items",

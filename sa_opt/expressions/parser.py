@@ -150,8 +150,12 @@ class _Parser:
             test = self.expression(_OR)
             self.expect("else")
             return Op("if", (test, first, self.expression()))
-        if self.next.text == "%" and self.tokens[self.at - 1].kind == "number":
-            self.refuse(self.next, "an operator")  # It is far likelier a percentage than a remainder.
+        if (
+            self.next.text == "%"
+            and (after := self.tokens[self.at + 1]).kind not in ("number", "name")
+            and after.text != "("
+        ):
+            self.refuse(self.next, "an operator")  # As in 5% + x, it is far likelier a percentage than a remainder.
         if self.next.text in ("%", "//"):
             return Op(self.take().text, (first, self.expression(_SIGN)))
         rest = []

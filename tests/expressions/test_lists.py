@@ -7,7 +7,8 @@ import pytest
 
 import sa_opt
 from sa_opt import InputError, Parameter, Problem
-from sa_opt.expressions import Items, Name, Scope, evaluate
+from sa_opt.expressions import Evaluator, Items, Name, Scope, evaluate
+from sa_opt.expressions.layers import Layers
 from sa_opt.models.cycles import by_slot
 from sa_opt.problem import meanings
 
@@ -134,3 +135,16 @@ def test_a_matrix_function_gets_a_list_as_an_array():
     model = sa_opt.FiniteChain(transitions=lambda p: [[1 - p[0], p[0]], [p[1], 1 - p[1]]], rewards={"up": [0, 1]})
     problem = Problem(model=model, parameters={"p": Parameter(0.1, 0.9, size=2)}, minimize="up")
     assert sa_opt.evaluate(problem, {"p": [0.2, 0.6]}, steps=10**6).objective.value == pytest.approx(0.25, abs=0.005)
+
+
+def test_many_expressions_of_one_shape_have_the_values_that_each_has_alone():
+    form = "(x[k % 3] / (y - k) if y - k else 1) + max(k, y, 3) * (sum(x) + 0.1 * k >= 10.7) - sqrt(k - x[1])"
+    nodes = [SCOPE.bind(form.replace("k", str(k))) for k in range(40)]
+    assert Layers(nodes).saves_time
+    expected = [evaluate(node, POINT) for node in nodes]
+    np.testing.assert_allclose(Evaluator(nodes)(POINT), expected, rtol=1e-14)
+    xs, ys = np.random.default_rng(0).uniform(1, 9, (4, 2, 3)), np.array([7.0, 8.0])
+    point = {f"x[{k}]": xs[..., k] for k in range(3)}
+    for y in (ys, 7.0):
+        expected = np.stack([evaluate(node, point | {"y": y}) for node in nodes], axis=-1)
+        np.testing.assert_allclose(Evaluator(nodes, list(point))({"y": y}, xs), expected, rtol=1e-14)
