@@ -13,6 +13,10 @@ from sa_opt.models.credit import Credit
 
 _ELEMENTWISE = (estimators.y_star, estimators.cv, estimators.naive, estimators.y)
 """These take each column by itself, so one call serves columns whose rewards differ."""
+_CLEAR_HARM = 2
+"""The factor by which credit must raise the variance to be given up. A short trial is itself noisy."""
+_MOST_ODDS = 100
+"""The most that one slope counts for in a trial. Without it, a slope with no noise would decide for all."""
 
 
 class Crediting(NamedTuple):
@@ -59,6 +63,17 @@ class Crediting(NamedTuple):
             alike[groups.tobytes()].append(column)
         each = [estimate(rewards[:, :, columns[0]], scores[:, columns]) for columns in alike.values()]
         return _mixed(np.concatenate(each, axis=-1), self.mix[np.concatenate(list(alike.values()))])
+
+
+def does_harm(credited: np.ndarray, plain: np.ndarray) -> bool:
+    """Whether slopes, with a row for each batch, are clearly noisier with credit than without.
+
+    A reward that a draw cannot affect may still cancel the noise of one that it can, as in inflow minus outflow.
+    """
+    ours, theirs = credited.var(axis=0), plain.var(axis=0)
+    noisy = ours + theirs > 0
+    odds = np.clip(ours[noisy] / theirs[noisy], 1 / _MOST_ODDS, _MOST_ODDS)
+    return bool(odds.size and np.log(odds).mean() > np.log(_CLEAR_HARM))
 
 
 def _mixed(slopes: np.ndarray, mix: Any) -> np.ndarray:

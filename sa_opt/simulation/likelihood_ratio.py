@@ -1,5 +1,7 @@
 """The likelihood-ratio method: simulate paths with their scores, and hand them to the estimator."""
 
+import contextlib
+import copy
 import math
 from collections.abc import Callable
 from functools import cached_property, partial
@@ -9,11 +11,11 @@ import numpy as np
 
 from sa_opt.errors import InputError
 from sa_opt.estimators import Estimator
-from sa_opt.models.base import Point, Simulator
+from sa_opt.models.base import BlindScoreError, Point, Simulator
 from sa_opt.models.credit import Credit
 from sa_opt.simulation import horizons
 from sa_opt.simulation.chains import MOST_NUMBERS
-from sa_opt.simulation.crediting import Crediting
+from sa_opt.simulation.crediting import Crediting, does_harm
 from sa_opt.simulation.horizons import Horizon, split_mean
 from sa_opt.simulation.method import Method, Order, Plan, Reading
 
@@ -21,6 +23,9 @@ _MOST_PRODUCTS = 24
 """With more totals × parameters than this, the estimator sees only the goals' own combinations of the totals."""
 _SHORTEST_BLOCK = 12
 """In steps. With shorter blocks, the estimator's own arithmetic would cost more than the simulation."""
+_TRIAL_RANGE = 2, 30
+"""The length of a trial of credit, in multiples of the shortest useful run."""
+_TRIAL_BATCHES = 16
 
 
 class ScoredPath(NamedTuple):
@@ -76,6 +81,9 @@ class LikelihoodRatio(Method):
     uses_scores = True
     credits_by_reach = True
     """Whether a score meets only the rewards that its draw can affect. A requested horizon keeps the paper's form."""
+    _credit_harms = False
+    _tried_with = 0.0
+    """The steps that were to spare at the last trial of credit."""
 
     @cached_property
     def _counters(self) -> np.ndarray:
@@ -83,9 +91,13 @@ class LikelihoodRatio(Method):
         return np.unique(self.chains.matrix[:, 1:].nonzero()[0])
 
     @cached_property
-    def _credit(self) -> Credit | None:
+    def _offered_credit(self) -> Credit | None:
         wanted = self.credits_by_reach and not self.requested_horizon
         return self.chains.simulator.credit(self._counters, self.columns) if wanted else None
+
+    @property
+    def _credit(self) -> Credit | None:
+        return None if self._credit_harms else self._offered_credit
 
     @property
     def _score_count(self) -> int:
@@ -104,6 +116,26 @@ class LikelihoodRatio(Method):
             least = self.horizon_factor * horizons.memory(self.chains.relaxation, steps)
             found = horizons.automatic(least / cycle, _SHORTEST_BLOCK / cycle)
         return found._replace(length=found.length * cycle)
+
+    def after_settling(self, point: Point, setting: Any, spare: float) -> None:
+        """Try credit against the plain form on one path, and again whenever there are far more steps to spare."""
+        lab, (shortest, longest) = self.chains.lab, _TRIAL_RANGE
+        steps = min(spare / 2, lab.left / 20, longest * self.least_steps)
+        if self._offered_credit is None or steps < shortest * self.least_steps or spare < 6 * self._tried_with:
+            return
+        order = Order(steps, _TRIAL_BATCHES, lab.seeds(_TRIAL_BATCHES), {})
+        weights = self.problem.goals.slopes(self.chains.rates, point)[0]
+        with contextlib.suppress(BlindScoreError):  # The measurement that follows deals with that.
+            credited, plain = (self._trial(point, order, weights, plainly) for plainly in (False, True))
+            self._credit_harms, self._tried_with = does_harm(credited, plain), spare
+
+    def _trial(self, point: Point, order: Order, weights: np.ndarray, plainly: bool) -> np.ndarray:
+        """Batches × goals × parameters: the slopes with credit, or without it."""
+        rival = copy.copy(self)
+        rival._credit_harms = plainly
+        plan = rival.plan(point, order)
+        reading, _ = plan.collect(self.chains.lab.run(plan.tasks, plan.steps, self.chains.simulator))
+        return reading.on_rewards(weights) @ self.covered(reading)[:, 0]
 
     def source(self, point: Point, order: Order, basis: np.ndarray | None) -> Source:
         setting, matrix, crediting = self.problem.simulator.configure(point), self.chains.matrix, None

@@ -41,6 +41,10 @@ class Reading(NamedTuple):
     extra_steps: int = 0
     """Steps taken beyond those planned, where their number is random."""
 
+    def on_rewards(self, weights: np.ndarray) -> np.ndarray:
+        """Weights whose last axis runs over the totals, as weights of this reading's rewards."""
+        return weights if self.basis is None else weights @ np.linalg.pinv(self.basis).T
+
 
 class Plan(NamedTuple):
     tasks: list[Callable[[], Any]]
@@ -84,7 +88,7 @@ class Method(ABC):
     def least_steps(self) -> float:
         """The shortest run that is of any use."""
 
-    def after_settling(self, setting: Any, spare: float) -> None:  # noqa: B027
+    def after_settling(self, point: Point, setting: Any, spare: float) -> None:  # noqa: B027
         """The chains have moved to a new point. The run is long enough to spend `spare` steps on preparing."""
 
     @abstractmethod

@@ -46,7 +46,7 @@ class Residual(LikelihoodRatio):
         full = super().horizon(steps)
         return full if full.plain else horizons.automatic(full.steps * self._share, self._spacing)
 
-    def after_settling(self, setting: Any, spare: float) -> None:
+    def after_settling(self, point: Point, setting: Any, spare: float) -> None:
         chains = self.chains
         wanted = self._markov.fitting_time * chains.relaxation
         steps = min(max(wanted, min(spare, 100 * wanted)), chains.lab.left / 10)

@@ -87,7 +87,7 @@ class Sampler:
                 chains.settle(setting, **limits)
         for method in methods:
             if method not in ready:
-                method.after_settling(setting, limits.get("at_least", 0))
+                method.after_settling(point, setting, limits.get("at_least", 0))
 
     def measure(self, points: Sequence[Point], steps: float, widths: Mapping[str, float]) -> list[Measurement]:
         """Spend about `steps` at each point, on common random numbers.
@@ -143,7 +143,7 @@ class Sampler:
         rates = statistics.rates(totals)
         weights, slopes = goals.slopes(rates, point)
         for method, reading in found:
-            mix = weights if reading.basis is None else weights @ np.linalg.pinv(reading.basis).T
+            mix = reading.on_rewards(weights)
             by_horizon = np.einsum("bjk,bhkp->bhjp", mix, statistics.leave_one_out(method.covered(reading)))
             chosen = shortest_consistent(*statistics.jackknife(by_horizon.reshape(*by_horizon.shape[:2], -1)))
             method.horizon_factor *= 2 if chosen else 1

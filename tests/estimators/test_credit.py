@@ -264,6 +264,15 @@ def test_the_noise_falls_but_a_requested_horizon_keeps_the_plain_form(monkeypatc
     assert (requested == slopes(problem, at, horizon=512)).all()
 
 
+def test_credit_is_given_up_where_the_rewards_left_out_cancel_noise(monkeypatch):
+    """Inflow minus outflow hardly varies, though each does. With credit, its slope has eight times the variance."""
+    stations = {"door": door({"a": 1}), "a": Station(service="gamma(mean=m, cv=0.7)", capacity=5)}
+    problem, at = problem_of(Network(stations=stations), "door.throughput - a.throughput", {"m": 0.5}), {"m": 0.5}
+    _, width = slopes(problem, at, steps=2e6)
+    monkeypatch.setattr(LikelihoodRatio, "credits_by_reach", False)
+    assert width < 1.6 * slopes(problem, at, steps=2e6)[1]
+
+
 def test_a_users_estimator_sees_one_reward_for_all_its_scores():
     def own(paths):
         assert paths.reward.shape[2] == paths.score.shape[1] == 1
