@@ -8,7 +8,8 @@ from pydantic import PlainValidator
 
 from sa_opt.errors import InputError, located
 from sa_opt.expressions import Scope, Source
-from sa_opt.schema import is_list, number_or_text
+from sa_opt.given import Given, as_formula
+from sa_opt.schema import DISTRIBUTION_KEYS, is_list, number_or_text
 
 Read = TypeVar("Read")
 Field = Source | list[Source]
@@ -55,6 +56,11 @@ def by_slot(field: Field, place: str, scope: Scope, read: Callable[[Source, Scop
 
     Slots with the same formula, in which the slot plays no part, share one entry.
     """
+    if isinstance(field, Given) and 0 < len(field.entries) == scope.slots:
+        field = [*field.entries]
+    elif isinstance(field, list) and not scope.slots and place.rpartition(".")[2] in DISTRIBUTION_KEYS:
+        with located(place):
+            field = as_formula(field, lists_too=True)
     if isinstance(field, list) and not scope.slots:
         raise InputError(f"{place}: must be a number, or an expression in quotes; a list needs model.slots")
     if isinstance(field, list) and len(field) != scope.slots:

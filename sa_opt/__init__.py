@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from sa_opt.optimizers import Optimizer, Polyak, RobbinsMonro
     from sa_opt.presentation.report import write_report
     from sa_opt.problem import Problem, load
-    from sa_opt.results import Estimate, Evaluation, Gradient, Result
+    from sa_opt.results import Comparison, Estimate, Evaluation, Gradient, Result
+    from sa_opt.verbs.compare import compare
     from sa_opt.verbs.evaluate import evaluate
     from sa_opt.verbs.exact import solve_exactly
     from sa_opt.verbs.gradient import gradient
@@ -40,7 +41,8 @@ _HOMES = {
     "optimizers": "Optimizer Polyak RobbinsMonro",
     "presentation.report": "write_report",
     "problem": "Problem load",
-    "results": "Estimate Evaluation Gradient Result",
+    "results": "Comparison Estimate Evaluation Gradient Result",
+    "verbs.compare": "compare",
     "verbs.evaluate": "evaluate",
     "verbs.exact": "solve_exactly",
     "verbs.gradient": "gradient",
@@ -52,6 +54,7 @@ _HOMES = {
 __all__ = [
     "CTMC",
     "Chain",
+    "Comparison",
     "Estimate",
     "Evaluation",
     "Event",
@@ -76,6 +79,7 @@ __all__ = [
     "Visit",
     "__version__",
     "check",
+    "compare",
     "evaluate",
     "gradient",
     "load",

@@ -14,7 +14,7 @@ from sa_opt.models.base import Model
 from sa_opt.models.custom.spec import CTMC, FiniteChain
 from sa_opt.models.queueing.spec import Network, Queue
 from sa_opt.models.stock.spec import Inventory, SupplyChain
-from sa_opt.schema import Formula, KeyedError, Spec, is_list, number_or_text
+from sa_opt.schema import DISTRIBUTION_KEYS, Formula, KeyedError, Spec, is_list, number_or_text
 from sa_opt.tables import read_text
 
 KINDS: dict[str, type[Model]] = {
@@ -73,6 +73,12 @@ def _constant(value: Any) -> str | float | list[float]:
     return int(value) if isinstance(value, bool) else number_or_text(value)
 
 
+def _from_a_pair(value: Any) -> Any:
+    if is_list(value) and len(value) != 2:
+        raise ValueError(f"must be a pair (low, high), but has {len(value)} entries; for more, use low, high and start")
+    return dict(zip(("low", "high"), value, strict=True)) if is_list(value) else value
+
+
 def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
@@ -88,7 +94,9 @@ class Job(Spec):
     constants: dict[str, Annotated[str | float | list[float], PlainValidator(_constant)]] = Field(
         default={}, description="Named values."
     )
-    parameters: dict[str, Parameter] = Field(default={}, description="What is tuned.")
+    parameters: dict[str, Annotated[Parameter, BeforeValidator(_from_a_pair)]] = Field(
+        default={}, description="What is tuned."
+    )
     model: Annotated[Model, PlainValidator(_model)] = Field(description="The system.")
 
     @model_validator(mode="before")
@@ -109,13 +117,29 @@ class Job(Spec):
         return self
 
 
+def _without_stray_lists(path: Path, keys: dict[str, Any]) -> dict[str, Any]:
+    """In Python a list may be observations. In a file it is far likelier that `slots` was forgotten."""
+    model = keys.get("model")
+    tables = [("model", model)] if isinstance(model, dict) and "slots" not in model else []
+    for place, table in tables:  # Nested tables are added as this goes.
+        for key, value in table.items():
+            if isinstance(value, dict):
+                tables.append((f"{place}.{key}", value))
+            elif isinstance(value, list) and key in DISTRIBUTION_KEYS and not place.endswith(".rewards"):
+                cause = "must be a number, or an expression in quotes; a list needs model.slots"
+                raise InputError(f"{path}: {place}.{key}: {cause}")
+    return keys
+
+
 def read_job(path: Path) -> dict[str, Any]:
     """The keys of a job file, not yet checked."""
     if os.path.isfile(path) and path.stat().st_size > _MOST_BYTES:
         raise InputError(f"{path}: is larger than the limit of {_MOST_BYTES // 10**6} MB for a job file")
     text = read_text(path)
     try:
-        return tomllib.loads(text)
+        return _without_stray_lists(path, tomllib.loads(text))
+    except InputError:
+        raise
     except RecursionError:
         cause = "its brackets are nested too deeply"
     except ValueError as error:

@@ -30,7 +30,7 @@ class Problem:
         self,
         *,
         model: Model | Mapping[str, Any],
-        parameters: Mapping[str, Parameter | Mapping[str, Any]] | None = None,
+        parameters: Mapping[str, Parameter | Sequence[float | str] | Mapping[str, Any]] | None = None,
         minimize: str | None = None,
         maximize: str | None = None,
         subject_to: Sequence[str] | str = (),

@@ -20,6 +20,12 @@ class Estimate:
     def __float__(self) -> float:
         return self.value
 
+    def __format__(self, spec: str) -> str:
+        return format(self.value, spec) if spec else str(self)
+
+    def __round__(self, digits: int | None = None) -> float:
+        return round(self.value, digits)
+
     def __str__(self) -> str:
         from sa_opt.presentation.numbers import with_interval
 
@@ -71,6 +77,12 @@ class SlotTable:
 
         write(self, path)
 
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each slot, and three columns for each metric and its interval."""
+        from sa_opt.presentation.frames import slots_frame
+
+        return slots_frame(self)
+
     def __repr__(self) -> str:
         from sa_opt.presentation.sections import by_slot
         from sa_opt.presentation.text import plain_table
@@ -108,6 +120,12 @@ class Outcome:
         """Plain data, ready for JSON: NaN becomes None."""
         return storage.to_plain(self, self.kind)
 
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each figure, by name, and its `value`, `low` and `high` as columns."""
+        from sa_opt.presentation.frames import frame_of
+
+        return frame_of(self)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write JSON with a format version."""
         storage.save(self.to_dict(), path)
@@ -138,6 +156,28 @@ class Evaluation(Outcome):
     metrics: dict[str, Estimate]
     constraints: list[ConstraintResult]
     by_slot: SlotTable | None = field(default=None, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Side:
+    """One of the two points of a comparison, with its own values."""
+
+    x: dict[str, int | float]
+    objective: Estimate
+    metrics: dict[str, Estimate]
+    constraints: list[ConstraintResult]
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison(Outcome):
+    """Two points on common random numbers."""
+
+    kind = "comparison"
+
+    a: Side
+    b: Side
+    objective: Estimate
+    metrics: dict[str, Estimate]
 
 
 @dataclass(frozen=True, repr=False)

@@ -8,16 +8,21 @@ from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, mod
 
 from sa_opt.errors import InputError, suggest
 
+DISTRIBUTION_KEYS = ("arrivals", "service", "patience", "demand", "lead_time")
+
 
 class KeyedError(InputError):
-    """A fault at a dotted key. Keys of enclosing tables are put in front as it passes through them."""
+    """A fault at a dotted key, for validators to raise. Keys of enclosing tables are put in front of it."""
 
     def __init__(self, key: str, cause: str) -> None:
         super().__init__(f"{key}: {cause}" if key else cause)
         self.key, self.cause = key, cause
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return InputError, self.args
+    def as_public(self) -> InputError:
+        """What users see. It keeps the key, since this table may be part of another."""
+        error = InputError(*self.args)
+        vars(error).update(vars(self))
+        return error
 
 
 def number_or_text(value: object) -> str | float:
@@ -47,7 +52,7 @@ class Spec(BaseModel):
         try:
             super().__init__(**fields)
         except ValidationError as invalid:
-            raise _first_fault(invalid) from None
+            raise _first_fault(invalid).as_public() from None
 
     @model_validator(mode="wrap")  # Unlike "before", this runs ahead of a nested table's `__init__`.
     @classmethod
@@ -55,7 +60,26 @@ class Spec(BaseModel):
         for key in fields if isinstance(fields, dict) else ():
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key '{key}'.{suggest(str(key), cls.model_fields)}")
-        return validate(fields)
+        return validate(_with_formulas(fields) if isinstance(fields, dict) else fields)
+
+
+def _with_formulas(fields: dict[str, Any]) -> dict[str, Any]:
+    """With any observations and SciPy laws turned into the texts that stand for them."""
+
+    def converted(key: str, value: Any, lists_too: bool) -> Any:
+        if value is None or isinstance(value, str | numbers.Real):
+            return value
+        from sa_opt.given import as_formula
+
+        try:
+            return as_formula(value, lists_too)
+        except InputError as error:
+            raise KeyedError(key, str(error)) from None
+
+    found = {key: converted(key, fields[key], False) for key in fields if key in DISTRIBUTION_KEYS}
+    if isinstance(draws := fields.get("draws"), dict):
+        found["draws"] = {name: converted(f"draws.{name}", value, True) for name, value in draws.items()}
+    return fields | found
 
 
 _CAUSES = {
@@ -79,7 +103,7 @@ def _first_fault(invalid: ValidationError) -> KeyedError:
     if is_name:
         return KeyedError(key.strip("."), f"each name must be a text, not {fault['input']!r:.60}")
     inner = fault.get("ctx", {}).get("error")
-    if isinstance(inner, KeyedError):
+    if inner is not None and hasattr(inner, "cause"):
         return KeyedError(f"{key}.{inner.key}".strip("."), inner.cause)
     plain = f"{fault['msg'].replace('Input should', 'must')}, not {fault['input']!r:.60}"
     return KeyedError(key.strip("."), str(inner) if inner else _CAUSES.get(fault["type"], plain))

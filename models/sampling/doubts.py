@@ -105,7 +105,7 @@ def rounded_lead_time(law: Law, args: Sequence[float], where: str) -> list[str]:
     rng = np.random.default_rng(0)
     drawn = np.zeros(_SAMPLE)
     for term, own in law.split(args):
-        drawn += own[0] * rng.choice(term.sample, _SAMPLE) if term.history else _SAMPLERS[term.family](rng, *own)
+        drawn += own[0] * rng.choice(term.sample, _SAMPLE) if term.sample.size else _SAMPLERS[term.family](rng, *own)
     rounded = np.floor(drawn + 0.5 + 1e-9)
     changes = [("mean", drawn.mean(), rounded.mean()), ("standard deviation", drawn.std(), rounded.std())]
     allowed = min(_MOST_SHARE * drawn.mean(), _MOST_PERIODS), _MOST_PERIODS

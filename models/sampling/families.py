@@ -26,6 +26,8 @@ class Law:
     """What must be positive and finite for the scores to be right."""
     history: History | None = None
     """What an empirical law resamples."""
+    slices: np.ndarray | None = None
+    """Or else its equally likely values, where they stand for a law that is known exactly."""
     warnings: Sequence[str] = ()
     terms: Sequence["Law"] = ()
     """For a sum, its independent terms. Their arguments, one after another, are its own."""
@@ -46,7 +48,7 @@ class Law:
 
     @property
     def sample(self) -> np.ndarray:
-        return np.empty(0) if self.history is None else self.history.values
+        return self.history.values if self.history else np.empty(0) if self.slices is None else self.slices
 
     @property
     def names(self) -> frozenset[str]:
@@ -89,7 +91,7 @@ class Law:
             return self.args[0]
         if self.family == draws.DISCRETE:
             return apply("min", *self.support) if len(self.support) > 1 else self.support[0]
-        return apply("*", self.args[0], self.sample.min()) if self.history else Number(0.0)
+        return apply("*", self.args[0], self.sample.min()) if self.sample.size else Number(0.0)
 
     def has_atoms(self, args: Sequence[float]) -> bool:
         """Whether two draws can be equal."""
@@ -238,6 +240,11 @@ def discrete(factor: Expr, values: Sequence[Expr], probabilities: Sequence[Expr]
 
 def empirical(factor: Expr, history: History) -> Law:
     return Law(draws.EMPIRICAL, [factor], support=[factor], history=history, warnings=history.warnings)
+
+
+def sliced(table: History) -> Law:
+    one = Number(1.0)
+    return Law(draws.EMPIRICAL, [one], support=[one], slices=table.values, warnings=table.warnings)
 
 
 def summed(terms: Sequence[Law], shift: Expr) -> Law:

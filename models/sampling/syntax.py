@@ -5,17 +5,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from sa_opt.errors import InputError, suggest
-from sa_opt.expressions import Call, Expr, Items, Number, Op, Scope, Source, Text, apply, parse
+from sa_opt.expressions import Call, Expr, Items, Name, Number, Op, Scope, Source, Text, apply, parse
 from sa_opt.expressions.lists import listing
 from sa_opt.expressions.parser import quoted
 from sa_opt.expressions.scope import CALLS
 from sa_opt.expressions.tree import FUNCTIONS, is_number
+from sa_opt.given import Given
 from sa_opt.models.sampling import doubts, families
 from sa_opt.models.sampling.domains import NOT_NEGATIVE, Rule
 from sa_opt.models.sampling.families import FORMS, Law
 from sa_opt.tables import history
 from sa_opt.tables.cycles import cycle_log
+from sa_opt.tables.observations import history_of
 
 _DISTRIBUTIONS = [*FORMS, "empirical", "profile", "replay"]
 
@@ -26,6 +30,8 @@ def is_random(source: Source) -> bool:
 
 def read_law(source: Source, scope: Scope) -> Law:
     """The distribution that `source` describes. A plain number or expression is deterministic."""
+    if isinstance(source, Given):
+        return families.sliced(source.history) if source.is_exact else families.empirical(Number(1.0), source.history)
     if not isinstance(source, str):
         return families.deterministic(Number(1.0), scope.bind(source))
     tree = parse(source)
@@ -120,6 +126,12 @@ def _list(scope: Scope, node: Expr, source: str) -> list[Expr]:
 
 
 def _empirical(call: Call, factor: Expr, scope: Scope) -> Law:
+    first = call.args[0] if call.args else None
+    if isinstance(first, Name) and isinstance(listed := scope.known.get(first.name), Items):
+        values = [item.value for item in listed.items if isinstance(item, Number)]
+        if len(values) < len(listed.items) or len(call.args) > 1 or call.keywords:
+            raise InputError(f"empirical takes a list of constants alone, with no options, in {quoted(call.text)}")
+        return families.empirical(factor, history_of(np.array(values), first.name))
     path, column, options = _file_and_options(call, scope)
     return families.empirical(factor, history(path, column, **options))
 

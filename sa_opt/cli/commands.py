@@ -118,13 +118,22 @@ def gradient(job: str, constants: dict[str, str], as_json: bool, **settings: Any
     _at_a_point(sa_opt.gradient, job, constants, as_json, settings)
 
 
+@main.command()
+@click.argument("job")
+@options.two_points
+@options.shared
+def compare(job: str, constants: dict[str, str], as_json: bool, **settings: Any) -> None:
+    """Estimate what changes from one point of JOB to another, on common random numbers."""
+    _at_a_point(sa_opt.compare, job, constants, as_json, settings)
+
+
 def _at_a_point(verb: Any, job: str, constants: dict[str, str], as_json: bool, settings: dict[str, Any]) -> None:
     from sa_opt.cli import terminal
 
     problem, by_slot = sa_opt.load(job, constants), settings.pop("by_slot", None)
     _check_table(problem, by_slot)
-    with terminal.progress_bar("Simulating"):
-        outcome = verb(problem, **settings)
+    with terminal.progress_bar("Simulating") as progress:
+        outcome = verb(problem, progress=progress, **settings)
     terminal.emit(outcome, as_json)
     _write_table(outcome, by_slot)
 

@@ -33,6 +33,10 @@ def _pairs(context: click.Context, option: click.Parameter, given: tuple[str, ..
     return pairs
 
 
+def _values(name: str, help: str, required: bool = False) -> Decorator:
+    return click.option(name, metavar="NAME=VALUE ...", multiple=True, callback=_pairs, required=required, help=help)
+
+
 def _all_of(*decorators: Decorator) -> Decorator:
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         for decorator in reversed(decorators):
@@ -57,7 +61,7 @@ class SpreadingCommand(click.Command):
             ):
                 spread.append(option)
             elif arg.startswith("-"):
-                option = arg.partition("=")[0] if arg.partition("=")[0] in ("--at", "--set") else ""
+                option = arg.partition("=")[0] if arg.partition("=")[0] in ("--at", "--set", "--a", "--b") else ""
             spread.append(arg)
         return super().parse_args(ctx, spread)
 
@@ -66,7 +70,7 @@ _constants = click.option(
     "--set", "constants", metavar="NAME=VALUE", multiple=True, callback=_pairs, help="Replace a constant."
 )
 _json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
-_at = click.option("--at", metavar="NAME=VALUE ...", multiple=True, callback=_pairs, help="The parameters' values.")
+_at = _values("--at", "The parameters' values.")
 shared = _all_of(
     _constants,
     click.option("--seed", type=int, metavar="N", default=0, show_default=True, help="Seed of the random numbers."),
@@ -93,7 +97,10 @@ search = _all_of(
     ),
     click.option("--max-steps", type=Count(), help="Most events or periods to simulate.  [default: a minute's worth]"),
 )
-point = _all_of(
-    _at,
-    click.option("--steps", type=Count(), help="Events or periods to simulate.  [default: by the mixing time]"),
+_steps = click.option("--steps", type=Count(), help="Events or periods to simulate.  [default: by the mixing time]")
+point = _all_of(_at, _steps)
+two_points = _all_of(
+    _values("--a", "The first point.  [default: each parameter's start]"),
+    _values("--b", "What differs at the second point.", required=True),
+    _steps,
 )

@@ -50,7 +50,7 @@ def _tables(review: Review) -> list[Section]:
 
 
 def _rate(place: str, mean: float) -> str:
-    return short(1 / mean) if mean and place.endswith((".arrivals", ".service")) else ""
+    return short(1 / mean) if mean and place.partition(",")[0].endswith((".arrivals", ".service")) else ""
 
 
 def _closing(review: Review) -> str:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from sa_opt.presentation import slots, wording
 from sa_opt.presentation.numbers import cells, rounded
-from sa_opt.results import Estimate, Evaluation, Gradient, Outcome, Result, SlotTable
+from sa_opt.results import Comparison, Estimate, Evaluation, Gradient, Outcome, Result, SlotTable
 
 _INTERVAL = "95% interval"
 _ROUNDING = 1e-11
@@ -30,6 +30,8 @@ class Section(NamedTuple):
 def sections(outcome: Outcome) -> list[Section]:
     if isinstance(outcome, Gradient):
         return [_slopes(outcome)]
+    if isinstance(outcome, Comparison):
+        return [section for section in _changes(outcome) if section.rows]
     assert isinstance(outcome, Evaluation)
     parts = parameters(outcome), by_slot(outcome.by_slot), objective(outcome), constraints(outcome), metrics(outcome)
     return [section for section in parts if section.rows]
@@ -91,6 +93,25 @@ def _slopes(outcome: Gradient) -> Section:
     slopes = outcome.gradient.items()
     rows = [(name, rounded(outcome.x[name]), *_cells(slope), outcome.estimators[name]) for name, slope in slopes]
     return _table(("parameter", "at", "slope", _INTERVAL, "estimator"), rows)
+
+
+def _changes(outcome: Comparison) -> list[Section]:
+    a, b, columns = outcome.a, outcome.b, ("a", "b", "b less a", _INTERVAL)
+    goal = wording.clipped(outcome.settings.objective, 50), _cells(a.objective)[0], _cells(b.objective)[0]
+    slacks = [
+        (wording.clipped(first.text, 200), *_slack(first.slack), *_slack(second.slack))
+        for first, second in zip(a.constraints, b.constraints, strict=True)
+    ]
+    changes = [
+        (name, _cells(a.metrics[name])[0], _cells(b.metrics[name])[0], *_cells(change))
+        for name, change in outcome.metrics.items()
+    ]
+    return [
+        _table(("parameter", "a", "b"), [(name, rounded(at), rounded(b.x[name])) for name, at in a.x.items()]),
+        _table((outcome.settings.sense, *columns), [(*goal, *_cells(outcome.objective))]),
+        _table(("constraint", "slack at a", _INTERVAL, "slack at b", _INTERVAL), slacks),
+        _table(("metric", *columns), changes),
+    ]
 
 
 def _table(header: tuple[str, ...], rows: Sequence[tuple[str, ...]]) -> Section:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from sa_opt.presentation.numbers import cells, rounded
-from sa_opt.results import ConstraintResult, Gradient, Outcome, Result
+from sa_opt.results import Comparison, ConstraintResult, Gradient, Outcome, Result
 
 _MOST_NAMED = 6
 _LONGEST_FORMULA = 70
@@ -29,7 +29,21 @@ def headline(outcome: Outcome) -> str:
         return f"{outcome.status.capitalize()}. {outcome.message}"
     if isinstance(outcome, Gradient):
         return f"Slopes of {clipped(outcome.settings.objective, _LONGEST_FORMULA)}"
-    return "Long-run values"
+    return _verdict(outcome) if isinstance(outcome, Comparison) else "Long-run values"
+
+
+def _verdict(comparison: Comparison) -> str:
+    change = comparison.objective
+    if math.isnan(change.value):
+        return "The objective is unknown at one of the points, so they cannot be compared."
+    sides = {"a": comparison.a, "b": comparison.b}
+    broken = [name for name, side in sides.items() if any(each.slack.high < 0 for each in side.constraints)]
+    caveat = f" But {' and '.join(broken)} break{'s' * (len(broken) == 1)} a constraint." if broken else ""
+    if change.low <= 0 <= change.high:
+        return f"The objective is not measurably different at a and at b.{caveat}"
+    better = "b" if (change.value < 0) == (comparison.settings.sense == "minimize") else "a"
+    amount = _spelt_out(abs(change.value), *sorted(map(abs, (change.low, change.high))))
+    return f"The objective is better at {better}, by {amount}.{caveat}"
 
 
 def effort(outcome: Outcome) -> str:

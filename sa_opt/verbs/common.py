@@ -7,7 +7,8 @@ from typing import Any
 from sa_opt import arguments
 from sa_opt._version import VERSION
 from sa_opt.errors import InputError, located
-from sa_opt.models.base import Point
+from sa_opt.models.base import BlindScoreError, Point
+from sa_opt.presentation.progress import StepProgress, by_steps
 from sa_opt.problem import Problem
 from sa_opt.results import Settings
 from sa_opt.simulation.chains import Chains
@@ -33,7 +34,19 @@ def laboratory(problem: Problem, seed: int, n_jobs: int | None, steps: int | Non
         limit = max(limit, _FEWEST_CYCLES * problem.simulator.cycle_steps)
     lab = Lab(arguments.whole("seed", seed, 0), arguments.workers(n_jobs), limit)
     with quiet_numerics(), located(problem.name):
-        yield lab
+        try:
+            yield lab
+        except BlindScoreError as error:  # Only the search tells it from any other fault.
+            raise InputError(*error.args) from None
+
+
+@contextmanager
+def watched(lab: Lab, progress: bool | StepProgress | None, steps: int | None) -> Iterator[None]:
+    """Tell `progress` of the work. The share done is known only where the `steps` were given, and is else 0."""
+    with by_steps(progress, "Simulating") as tell:
+        if tell:
+            lab.on_work = lambda: tell(lab.steps, lab.steps / lab.limit if steps else 0.0)
+        yield
 
 
 def usual_steps(chains: Chains) -> float:

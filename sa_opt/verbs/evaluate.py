@@ -1,9 +1,10 @@
 """`evaluate`: the long-run values at one point."""
 
+from sa_opt.presentation.progress import StepProgress
 from sa_opt.problem import At, Problem
 from sa_opt.results import Evaluation
 from sa_opt.simulation.chains import Chains
-from sa_opt.verbs.common import laboratory, reported, settings, shortness, usual_steps
+from sa_opt.verbs.common import laboratory, reported, settings, shortness, usual_steps, watched
 from sa_opt.verbs.survey import Survey
 
 
@@ -14,13 +15,14 @@ def evaluate(
     steps: int | None = None,
     seed: int = 0,
     n_jobs: int | None = None,
+    progress: bool | StepProgress = False,
 ) -> Evaluation:
     """Estimate the objective, every metric and each constraint's slack at the point `at`.
 
     `steps` includes the warm-up, whose length is found by a pilot. `n_jobs` is the number of workers; by default,
     all cores. Raises `UnstableError` if there is no steady state.
     """
-    with laboratory(problem, seed, n_jobs, steps, "steps") as lab:
+    with laboratory(problem, seed, n_jobs, steps, "steps") as lab, watched(lab, progress, steps):
         point = problem.point(at)
         chains = Chains(lab, problem.simulator, problem.goals.totals)
         survey = Survey(problem, chains, point)

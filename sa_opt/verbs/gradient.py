@@ -6,12 +6,13 @@ from sa_opt import arguments
 from sa_opt.errors import InputError
 from sa_opt.measurement import Measurement, OutOfEffort
 from sa_opt.models.base import BlindScoreError, Point, Role
+from sa_opt.presentation.progress import StepProgress
 from sa_opt.problem import At, Problem
 from sa_opt.results import Estimate, Gradient
 from sa_opt.simulation.choice import EstimatorLike, resolve
 from sa_opt.simulation.likelihood_ratio import LikelihoodRatio
 from sa_opt.simulation.sampler import Sampler, summary
-from sa_opt.verbs.common import horizon_bias, laboratory, reported, settings, shortness, usual_steps
+from sa_opt.verbs.common import horizon_bias, laboratory, reported, settings, shortness, usual_steps, watched
 from sa_opt.verbs.survey import estimates
 
 
@@ -24,13 +25,14 @@ def gradient(
     horizon: int | None = None,
     seed: int = 0,
     n_jobs: int | None = None,
+    progress: bool | StepProgress = False,
 ) -> Gradient:
     """Estimate the gradient of the whole objective at the point `at`.
 
     `estimator` is a name, or an estimator of your own. `steps` includes warm-up and pilots. `horizon` is the
     number of steps in one replication; by default it is chosen from the chain's mixing, and its bias is removed.
     """
-    with laboratory(problem, seed, n_jobs, steps, "steps") as lab:
+    with laboratory(problem, seed, n_jobs, steps, "steps") as lab, watched(lab, progress, steps):
         point, chosen = problem.point(at), resolve(estimator)
         if not point:
             raise InputError("the job has no parameters, so there is no gradient")

@@ -66,7 +66,11 @@ def _means(problem: Problem, point: Point) -> dict[str, float]:
         return {}
     setting = inputs.at(point)
     means = {place: float(setting.mean(number)) for number, place in enumerate(inputs.places)}
-    return {place: mean for place, mean in means.items() if not math.isnan(mean) and not place.endswith(".route")}
+    return {
+        place: mean
+        for place, mean in means.items()
+        if not math.isnan(mean) and not place.partition(",")[0].endswith(".route")
+    }
 
 
 def _overloads(problem: Problem, point: Point, loads: Mapping[str, float]) -> list[str]:

@@ -131,12 +131,18 @@ class Survey:
             found[name] = [e if math.isfinite(e.value) else UNKNOWN for e in found[name]]
         return SlotTable(slot_table.starts(simulator), slot_table.plan(self._problem, self._point, self.setting), found)
 
-    def metrics(self) -> dict[str, Estimate]:
+    def figures(self) -> np.ndarray:
+        """The objective and then each metric, from all batches and then without each. Paired runs subtract so."""
+        costs = self._goals.values(self._known_rates(), self._point)[:, :1]
+        return np.hstack([self._goals.sign * costs, self._ratios()])
+
+    def _ratios(self) -> np.ndarray:
         ratios, means = self._metrics.values(), statistics.leave_one_out(self._totals)
         above, below = (means[:, [self._columns[ratio[side]] for ratio in ratios]] for side in (0, 1))
-        found = estimates(
-            *statistics.jackknife(np.where(below > 0, above / below, [ratio.if_empty for ratio in ratios]))
-        )
+        return np.where(below > 0, above / below, [ratio.if_empty for ratio in ratios])
+
+    def metrics(self) -> dict[str, Estimate]:
+        found = estimates(*statistics.jackknife(self._ratios()))
         # Where nothing comes, a rate of service is still 1. A mean time or a share of losses has no value.
         unknown = {name for name, idle in self._empty().items() if not (idle and self._metrics[name].if_empty)}
         return {

@@ -96,3 +96,10 @@ def test_a_report_that_fails_late_does_not_lose_the_result(tmp_path, monkeypatch
     ran = call("run", CAR_WASH, "--json", "--report", tmp_path / "out" / "r.html")
     assert ran.exit_code == 2 and "cannot be written" in ran.stderr
     assert json.loads(ran.stdout)["status"] == "converged"
+
+
+def test_compare_starts_from_the_jobs_own_point():
+    found = json.loads(call("compare", CAR_WASH, "--b", "bays=3", "--steps", "1e5", "--json").stdout)
+    assert (found["a"]["x"], found["b"]["x"]) == ({"price": 10, "bays": 2}, {"price": 10, "bays": 3})
+    assert found["metrics"]["blocked"]["high"] < 0
+    assert "b less a" in call("compare", CAR_WASH, "--a", "price=12", "bays=1", "--b", "price=13").stdout

@@ -201,7 +201,7 @@ def test_work_that_can_never_clear(fields, cause):
         ({}, "wait_over(1)[-1]", r"the index -1 of wait_over\(1\)"),
         ({}, "job[1]", "Did you mean 'jobs'"),
         ({}, "jobs[slot]", r"write sum\(... for slot in range\(slots\)\)"),
-        ({"slots": None, "slot_length": None}, "jobs", "a list needs model.slots"),
+        ({"slots": None, "slot_length": None, "servers": [1, 2]}, "jobs", "a list needs model.slots"),
         ({"slots": None}, "jobs", "model.slot_length: needs model.slots"),
         ({"slots": 2.5}, "jobs", "model.slots: must be a whole number"),
         ({"slot_length": None}, "jobs", "model.slot_length: is required"),
