@@ -1,4 +1,4 @@
-"""The inventory kernels run backward. Each line undoes one of `periods`, and a name stands for that amount's adjoint.
+"""The plain kernels run backward. Each line undoes one of `periods`, and a name stands for that amount's adjoint.
 
 A period's order restores the position to the level, so raising the level for one period orders more then, and less
 in the next. That holds for an order of nothing too, since the position follows the level. At a tie between stock and
@@ -69,9 +69,9 @@ def sweep_stock(
 
 
 @inlined
-def _unsell(stages: np.ndarray, number: int, notes: np.ndarray, weights: np.ndarray) -> float:
-    """Returns the adjoint of the demand, but for its effect on the positions."""
-    stage, at = stages[number], number * p.COUNTERS
+def unsell(stages: np.ndarray, number: int, notes: np.ndarray, weights: np.ndarray, at: int) -> float:
+    """Returns the adjoint of the demand, but for its effect on the positions. Its weights start `at`."""
+    stage = stages[number]
     served = weights[at + p.FILLED] - stage.shelf - stage.claims
     enough = notes[number, p.SHELF] - notes[number, p.CLAIMS] >= notes[number, p.ASKED] - stage.tie
     stage.shelf += 0.0 if enough else served
@@ -79,7 +79,7 @@ def _unsell(stages: np.ndarray, number: int, notes: np.ndarray, weights: np.ndar
 
 
 @inlined
-def _unship(stages: np.ndarray, rings: np.ndarray, number: int, period: int, notes: np.ndarray) -> None:
+def unship(stages: np.ndarray, rings: np.ndarray, number: int, period: int, notes: np.ndarray) -> None:
     stage, wrap = stages[number], rings.shape[1] - 1
     shelf, claims, handed = notes[number, p.SHELF], notes[number, p.CLAIMS], -stage.shelf - stage.claims
     if shelf >= claims - stage.tie:
@@ -123,14 +123,14 @@ def sweep_stages(
                 stage.shelf += weights[at + p.ON_HAND]
                 stage.claims += weights[at + p.BACKORDERS]
                 stage.in_transit += weights[at + p.IN_TRANSIT]
-                demand = 0.0 if stage.demand == p.NONE else _unsell(stages, number, tape[step], weights)
+                demand = 0.0 if stage.demand == p.NONE else unsell(stages, number, tape[step], weights, at)
                 if stage.credited_demand and role >= 0:
                     above = number
                     while above != p.NONE:
                         demand -= stages[above].position
                         above = stages[above].supplier
                     credit(laws, stage.demand, tape[step, number, p.ASKED], demand, columns, credits[role])
-                _unship(stages, rings, number, stages[0].period, tape[step])
+                unship(stages, rings, number, stages[0].period, tape[step])
             for number in range(len(stages)):
                 stage = stages[number]
                 order = stage.owed + (0.0 if stage.supplier == p.NONE else stages[stage.supplier].claims)

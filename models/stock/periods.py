@@ -1,4 +1,4 @@
-"""The inventory kernels. Orders on their way sit in a ring, indexed by the period in which they arrive."""
+"""The plain inventory kernels. Orders on their way sit in a ring, indexed by the period in which they arrive."""
 
 from typing import Any
 
@@ -22,7 +22,7 @@ STOCK = np.dtype(
 )
 """A single stock point. `net` is the shelf less backorders; `quantity` is 0 under an order-up-to policy."""
 
-_AMOUNTS = "level position shelf owed claims in_transit share"
+_AMOUNTS = "level position shelf owed claims in_transit share received"
 STAGE = np.dtype(
     [(name, np.float64) for name in _AMOUNTS.split()]
     + [(name, np.int64) for name in ("supplier", "demand", "lead_time", "period")]
@@ -148,7 +148,7 @@ def _order(stages: np.ndarray, row: np.ndarray) -> None:
 
 
 @inlined
-def _ship(stages: np.ndarray, rings: np.ndarray, period: int, tape: np.ndarray, step: int) -> None:
+def ship(stages: np.ndarray, rings: np.ndarray, period: int, tape: np.ndarray, step: int) -> None:
     """Suppliers come first in `stages`. One that is short gives each claim the same share."""
     wrap = rings.shape[1] - 1
     for number in range(len(stages)):
@@ -160,6 +160,7 @@ def _ship(stages: np.ndarray, rings: np.ndarray, period: int, tape: np.ndarray, 
         received, rings[number, period & wrap] = rings[number, period & wrap], 0.0
         stage.in_transit += shipped - received
         stage.shelf += received
+        stage.received = received
         if len(tape):
             tape[step, number, OWED], tape[step, number, SHELF] = owed, stage.shelf
             tape[step, number, CLAIMS] = stage.claims
@@ -170,13 +171,14 @@ def _ship(stages: np.ndarray, rings: np.ndarray, period: int, tape: np.ndarray, 
 
 
 @inlined
-def _sell(stages: np.ndarray, number: int, demand: float, row: np.ndarray) -> None:
+def sell(stages: np.ndarray, number: int, demand: float, row: np.ndarray, first: int) -> None:
+    """`first` is the place of the stage's counters in `row`."""
     stage = stages[number]
     served = min(demand, stage.shelf)
     stage.shelf -= served
     stage.claims += demand - served
-    row[number * COUNTERS + DEMAND] += demand
-    row[number * COUNTERS + FILLED] += served
+    row[first + DEMAND] += demand
+    row[first + FILLED] += served
     while number != NONE:
         stages[number].position -= demand
         number = stages[number].supplier
@@ -199,7 +201,7 @@ def simulate_stages(
         counters[block, TIME], row = length, counters[block, 1:]
         for step in range(block * length, (block + 1) * length):
             _order(stages, row)
-            _ship(stages, rings, stages[0].period, tape, step)
+            ship(stages, rings, stages[0].period, tape, step)
             stages[0].period += 1
             for number in range(len(stages)):
                 stage = stages[number]
@@ -208,7 +210,7 @@ def simulate_stages(
                     demand = draw(laws, stage.demand, bits.mix(stream), scores[block])
                     if len(tape):
                         tape[step, number, ASKED] = demand
-                    _sell(stages, number, demand, row)
+                    sell(stages, number, demand, row, number * COUNTERS)
                 row[number * COUNTERS + ON_HAND] += stage.shelf
                 row[number * COUNTERS + BACKORDERS] += stage.claims
                 row[number * COUNTERS + IN_TRANSIT] += stage.in_transit

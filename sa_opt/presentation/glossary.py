@@ -25,6 +25,11 @@ _STOCKS = {
     "sales": "units sold per period",
     "orders": "orders placed per period",
     "fill_rate": "share of demand met at once",
+    "cycle_service": "share of spells between deliveries without a shortage",
+    "ordered": "units ordered per period from the usual supplier",
+    "expedited": "units ordered per period from the quick supplier",
+    "expedited_orders": "orders placed per period with the quick supplier",
+    "expired": "units thrown away per period",
 }
 
 
