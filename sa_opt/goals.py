@@ -53,7 +53,7 @@ class Goals:
             with located(f"subject_to[{number}]"):
                 self.constraints += [self._constraint(*each) for each in with_metrics.instances(text)]
         self.totals = list(self._numbers)
-        self._rate_names = [f"#{number}" for number in range(len(self.totals))]
+        self.rate_names = [f"#{number}" for number in range(len(self.totals))]
         self.simulated = [c for c in self.constraints if not c.excess.names.issubset(scope.parameters)]
         self.exact = [c for c in self.constraints if c.excess.names.issubset(scope.parameters)]
         self.functions = [cost, *(constraint.excess for constraint in self.simulated)]
@@ -86,12 +86,15 @@ class Goals:
         excess = apply("+", right, apply("neg", left)) if tree.op == ">=" else apply("+", left, apply("neg", right))
         return Constraint(text, excess, (left, right), tree.op, self._shares_named > shares)
 
+    def by_name(self, rates: np.ndarray) -> dict[str, np.ndarray]:
+        return {name: rates[..., number] for number, name in enumerate(self.rate_names)}
+
     def evaluate(self, nodes: Sequence[Expr], rates: np.ndarray, point: Mapping[str, Any]) -> np.ndarray:
         """The last axis of `rates` runs over the totals; in the result it runs over `nodes`."""
         if (evaluator := self._evaluators.get(key := tuple(nodes))) is None:
             if len(self._evaluators) > _MOST_KEPT:
                 self._evaluators.clear()
-            evaluator = self._evaluators[key] = Evaluator(key, self._rate_names)
+            evaluator = self._evaluators[key] = Evaluator(key, self.rate_names)
         return evaluator(point, rates)
 
     def values(self, rates: np.ndarray, point: Mapping[str, Any]) -> np.ndarray:
@@ -99,7 +102,7 @@ class Goals:
 
     @cached_property
     def _partials(self) -> tuple[list[int], list[int], list[Expr]]:
-        columns = {name: column for column, name in enumerate([*self._rate_names, *self._scope.parameters])}
+        columns = {name: column for column, name in enumerate([*self.rate_names, *self._scope.parameters])}
         wanted = frozenset(columns)
         found = [(row, *entry) for row, node in enumerate(self.functions) for entry in partials(node, wanted).items()]
         return [row for row, _, _ in found], [columns[name] for _, name, _ in found], [node for *_, node in found]
@@ -110,6 +113,35 @@ class Goals:
         both = np.zeros((*rates.shape[:-1], len(self.functions), len(self.totals) + len(self._scope.parameters)))
         both[..., rows, columns] = self.evaluate(nodes, rates, point)
         return both[..., : len(self.totals)], both[..., len(self.totals) :]
+
+    def incidence(self) -> np.ndarray:
+        """Functions × totals: 1 where the function is made of the total."""
+        table = [[name in function.names for name in self.rate_names] for function in self.functions]
+        return np.array(table, float).reshape(len(self.functions), len(self.totals))
+
+    def rarity(self, rates: np.ndarray, point: Mapping[str, float]) -> np.ndarray:
+        """By how much each function moves for each unit added to the shares in it, whose events may be rare."""
+        wholes = np.zeros(len(rates))
+        for ratio in self.named.values():
+            if ratio.is_share:
+                whole = 1.0 if ratio.denominator is None else rates[self._numbers[ratio.denominator]]
+                wholes[self._numbers[ratio.numerator]] = whole
+        if not wholes.any():
+            return np.zeros(len(self.functions))
+        return np.nan_to_num(np.abs(self.slopes(rates, point)[0]) @ wholes, posinf=0)
+
+    def limits(self, rates: np.ndarray, point: Mapping[str, float]) -> np.ndarray:
+        """The size of each simulated constraint: its limit, or for a share the distance of that from 0 or 1."""
+        sides = [side for constraint in self.simulated for side in constraint.sides]
+        values = np.abs(self.evaluate(sides, rates, point)).reshape(-1, 2)
+        fixed = np.array([side.names.issubset(self._scope.parameters) for side in sides], bool).reshape(-1, 2)
+        sizes = np.where(fixed.any(axis=1), np.where(fixed, values, 0).sum(axis=1), values.max(axis=1, initial=0))
+        shares = np.array([constraint.of_shares for constraint in self.simulated], bool)
+        sizes = np.where(shares & (sizes <= 1), np.minimum(sizes, 1 - sizes), sizes)
+        if sizes.all():
+            return sizes
+        terms = np.nan_to_num(np.abs(self.slopes(rates, point)[0][1:]) @ np.abs(rates), posinf=0) / 2
+        return np.where(sizes > 0, sizes, np.where(shares, 1e-4, np.where(terms > 0, terms, 1)))
 
     def scale(self, rates: np.ndarray, point: Mapping[str, float]) -> float:
         """What tolerances are relative to: the objective's size or, where terms cancel, a twentieth of theirs."""

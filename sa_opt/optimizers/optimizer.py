@@ -13,12 +13,12 @@ from numpy.typing import ArrayLike
 from sa_opt import arguments
 from sa_opt.errors import InputError
 from sa_opt.measurement import OutOfEffort
-from sa_opt.optimizers.descent import Descent
 from sa_opt.optimizers.function import FunctionOracle
+from sa_opt.optimizers.gap import Target
+from sa_opt.optimizers.iteration import Iteration
 from sa_opt.optimizers.protocol import Oracle
-from sa_opt.optimizers.schedule import Gains, ScheduledDescent
+from sa_opt.optimizers.schedule import Gains, Schedule
 from sa_opt.optimizers.space import Space
-from sa_opt.optimizers.verdict import Verdict
 
 
 @dataclass(frozen=True)
@@ -62,13 +62,6 @@ class Optimizer(ABC):
     def answer(self, iterates: np.ndarray, efforts: np.ndarray) -> np.ndarray:
         """The answer, from the settled iterates (a row each) and the effort behind each."""
 
-    def descent(self, oracle: Oracle, u: np.ndarray, tolerance: float, report: Callable[[Verdict], None]) -> Descent:
-        gain = self.gain
-        if gain is None:
-            return Descent(oracle, self, u, tolerance, report)
-        gains = gain if callable(gain) else lambda k: gain
-        return ScheduledDescent(oracle, self, u, tolerance, report, gains, self.iterations)
-
     def minimize(
         self,
         gradient: Callable[[np.ndarray], ArrayLike],
@@ -85,22 +78,28 @@ class Optimizer(ABC):
         space, u = _box(bounds, start)
         oracle = FunctionOracle(gradient, space, arguments.whole("max_calls", max_calls, 1))
         history: list[tuple[int, np.ndarray]] = []
-
-        def report(verdict: Verdict) -> None:
-            history.append((oracle.calls, space.to_real(verdict.answer)))
-
-        descent, status = self.descent(oracle, u, arguments.tolerance(tolerance), report), "converged"
+        iteration = iteration_of(self, oracle, Target(arguments.tolerance(tolerance)))
+        state, status = iteration.init(u), "budget"
         try:
             with np.errstate(all="ignore"):
-                descent.run()
+                while not iteration.terminate(state):
+                    state = iteration.step(state)
+                    history.append((oracle.calls, space.to_real(state.answer.u if state.answer else u)))
+            status = "converged"
         except OutOfEffort:
-            status = "budget"
+            pass
         except KeyboardInterrupt:
             status = "interrupted"
-        verdict = descent.verdict
-        found = (verdict.answer, verdict.low, verdict.high) if verdict else (u, 0 * u, 0 * u + 1)
+        found = (state.answer.u, state.answer.low, state.answer.high) if state.answer else (u, 0 * u, 0 * u + 1)
         x, low, high = map(space.to_real, found)
         return Solution(x, low, high, status, oracle.calls, history)
+
+
+def iteration_of(optimizer: Optimizer, oracle: Oracle, target: Target) -> Iteration:
+    gain = optimizer.gain
+    if gain is None:
+        return Iteration(oracle, optimizer, target)
+    return Schedule(oracle, optimizer, target, gain if callable(gain) else lambda k: gain, optimizer.iterations)
 
 
 def _box(bounds: ArrayLike, start: ArrayLike | None) -> tuple[Space, np.ndarray]:

@@ -1,78 +1,96 @@
-"""Place and measure the probes from which the curvature is learnt."""
+"""Place and measure the probes from which the curvature is learnt.
+
+They follow the axes of the curvature seen so far, and go as far as makes the change in the gradient stand out from
+its noise. They may break the constraints, so that they span every direction.
+"""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from sa_opt.designs import orthogonal
 from sa_opt.measurement import Measurement
-from sa_opt.optimizers.curvature import Curvature
+from sa_opt.optimizers.curvature import Curvature, Probes, eigen
+from sa_opt.optimizers.gap import constraints_at, lagrangian
 from sa_opt.optimizers.protocol import Oracle
-from sa_opt.optimizers.verdict import constraints_at, lagrangian
-
-_FIRST_WIDTH, _WIDEST = 0.01, 0.04
-_SLACK_KEPT = 0.7
+from sa_opt.optimizers.settings import DIAGONAL_PROBES, FIRST_WIDTH, LONGEST_REACH, SLACK_KEPT, WIDEST
 
 
-class Prober:
-    """`anchor` is where the curvature was last measured, and `spent` the effort that took.
+def probe(
+    oracle: Oracle,
+    curvature: Curvature,
+    u: np.ndarray,
+    measured: Measurement,
+    multipliers: np.ndarray,
+    *,
+    behind: float,
+    effort: float,
+    tolerance: float,
+) -> Curvature:
+    """Learn the Lagrangian's curvature at `u` with about `effort`. `measured` is from there, and took `behind`."""
+    size, allowed = len(u), tolerance * measured.scale
+    random = np.random.default_rng(curvature.fits)
+    signs = orthogonal(size) if curvature.full else random.choice([-1.0, 1.0], (DIAGONAL_PROBES, size))
+    each = max(effort / (2 * len(signs)), oracle.least)
+    noise = lagrangian(measured.slope_noise, multipliers) * math.sqrt(behind / (2 * len(signs) * each))
+    axes, reach = _design(curvature, noise, measured.scale, tolerance)
+    points, reach = _placed(oracle, u, signs, axes, reach)
 
-    `widths` are the steps for slopes that are measured by moving a parameter. Each is the distance over which the
-    objective rises by a quarter of the tolerance. So smoothing costs little; at a kink, about the tolerance.
+    found = oracle.measure(list(points), each, curvature.widths)
+    slopes = np.array([lagrangian(measurement.slopes, multipliers) for measurement in found])
+    if (on_exact := multipliers[len(oracle.equations) :]).any():
+        slopes += [on_exact @ oracle.exact(point).slopes for point in points]
+    noises = np.array([lagrangian(measurement.slope_noise, multipliers) for measurement in found])
+    probes = Probes(u, axes, reach, *(array[0::2] - array[1::2] for array in (points, slopes, noises)))
+
+    pushed = ((u <= 0) & (measured.slopes[0] > 0)) | ((u >= 1) & (measured.slopes[0] < 0))
+    binding = np.vstack([constraints_at(oracle, u, measured).slopes[multipliers != 0], np.eye(size)[pushed]])
+    fitted = curvature.fitted(probes, binding, 4 * allowed)
+    # Over such a width the objective rises by a quarter of the tolerance, so smoothing costs little.
+    widths = np.sqrt(0.5 * allowed / math.sqrt(size) / np.diag(fitted.own.lower))
+    return replace(fitted, widths=np.minimum(widths, np.minimum(2 * fitted.widths, WIDEST)), effort=len(points) * each)
+
+
+def overreached(curvature: Curvature, noise: np.ndarray, scale: float, tolerance: float) -> bool:
+    """Whether the last probes went so much further than new ones would that they may have missed a sharper bend."""
+    axes, reach = _design(curvature, noise, scale, tolerance)
+    shares = np.linalg.norm((axes * reach).T @ curvature.axes / curvature.reach, axis=1)
+    return bool(shares.min() < (0.7 if curvature.doubt < 0.05 else 0.35))
+
+
+def _design(curvature: Curvature, noise: np.ndarray, scale: float, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+    """The axes and reach of the next probes, if their mean gradient will have `noise`.
+
+    Along each axis the gradient should change by five standard errors. The objective should rise by no less than a
+    few tolerances, and by no more than 2% in all.
     """
+    if not curvature.fits:
+        return curvature.axes, curvature.reach
+    (upper, lower), size = curvature.own, len(curvature.reach)
+    unit = np.sqrt(np.diag(upper))
+    coupled = eigen(upper / np.outer(unit, unit))[0].min() < 0.3
+    axes = eigen(upper)[1] if coupled else np.eye(size)
+    bend = np.einsum("ia,ia->a", axes, lower @ axes)
+    lowest = 4 * tolerance * scale / size
+    rise = np.clip(25 * np.square(noise @ axes).sum(axis=0) / bend, lowest, max(0.02 * scale / size, lowest))
+    before = 1 / np.linalg.norm(axes.T @ curvature.axes / curvature.reach, axis=1)
+    return axes, np.minimum(np.sqrt(2 * rise / bend), np.minimum(3 * before, LONGEST_REACH))
 
-    def __init__(self, oracle: Oracle, anchor: np.ndarray, tolerance: float) -> None:
-        self._oracle, self._tolerance = oracle, tolerance
-        self.curvature = Curvature(len(anchor))
-        self.anchor, self.spent = anchor, 0.0
-        self.widths = np.full(len(anchor), _FIRST_WIDTH)
 
-    def covers(self, u: np.ndarray) -> bool:
-        return self.curvature.distance(u - self.anchor) <= 1
-
-    def nearest_covered(self, u: np.ndarray) -> np.ndarray:
-        move = u - self.anchor
-        return self._oracle.toward(self.anchor, 0.95 * move / self.curvature.distance(move), keep=0)
-
-    def overreached(self, measured: Measurement, multipliers: np.ndarray, behind: float, effort: float) -> bool:
-        """Whether probes with `effort` would now stay much closer than the last ones did."""
-        noise = lagrangian(measured.slope_noise, multipliers) * math.sqrt(behind / effort)
-        return self.curvature.overreached(noise, measured.scale, self._tolerance)
-
-    def probe(
-        self, u: np.ndarray, measured: Measurement, multipliers: np.ndarray, behind: float, effort: float
-    ) -> None:
-        """Learn the Lagrangian's curvature at `u` with about `effort`. `measured` is from there, and took `behind`."""
-        oracle, curvature = self._oracle, self.curvature
-        signs = curvature.signs()
-        each = max(effort / (2 * len(signs)), oracle.least)
-        noise = lagrangian(measured.slope_noise, multipliers) * math.sqrt(behind / (2 * len(signs) * each))
-        moved = curvature.distance(u - self.anchor)
-        curvature.axes, curvature.reach = curvature.wanted(noise, measured.scale, self._tolerance)
-        points = self._place(u, signs)
-        found = oracle.measure(list(points), each, self.widths)
-        on_exact = multipliers[len(oracle.equations) :]
-        slopes = np.array([lagrangian(measurement.slopes, multipliers) for measurement in found])
-        if on_exact.any():
-            slopes += [on_exact @ oracle.exact(point).slopes for point in points]
-        noises = np.array([lagrangian(measurement.slope_noise, multipliers) for measurement in found])
-        moves, changes, noise = (array[0::2] - array[1::2] for array in (points, slopes, noises))
-
-        pushed = ((u <= 0) & (measured.slopes[0] > 0)) | ((u >= 1) & (measured.slopes[0] < 0))
-        binding = np.vstack([constraints_at(oracle, u, measured).slopes[multipliers != 0], np.eye(len(u))[pushed]])
-        allowed = self._tolerance * measured.scale
-        curvature.learn(moves, changes, noise, binding, 4 * allowed, moved)
-        self.anchor, self.spent = u, len(points) * each
-        fitting = np.sqrt(0.5 * allowed / math.sqrt(len(u)) / np.diag(curvature.soft))
-        self.widths = np.minimum(fitting, np.minimum(2 * self.widths, _WIDEST))
-
-    def _place(self, u: np.ndarray, signs: np.ndarray) -> np.ndarray:
-        """Points on alternate sides of `u`. The longest reaches are cut until all of them are safe."""
-        oracle, curvature = self._oracle, self.curvature
-        sides = np.repeat(signs, 2, axis=0) * np.tile([1, -1], len(signs))[:, None]
-        for _ in range(50):
-            ends = [oracle.project(u + move) for move in sides * curvature.reach @ curvature.axes.T]
-            if all(end is not None and oracle.is_safe(u, end, _SLACK_KEPT) for end in ends):
-                return np.array(ends)
-            curvature.reach = np.minimum(curvature.reach, 0.7 * curvature.reach.max())
-        curvature.reach = np.full(len(u), _FIRST_WIDTH)  # At the very edge of what is valid, only one side is open.
-        return np.array([oracle.toward(u, move) for move in sides * curvature.reach @ curvature.axes.T])
+def _placed(
+    oracle: Oracle, u: np.ndarray, signs: np.ndarray, axes: np.ndarray, reach: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Points on alternate sides of `u`, and their reach: the longest are cut until all the points are safe."""
+    sides = np.repeat(signs, 2, axis=0) * np.tile([1, -1], len(signs))[:, None]
+    for _ in range(50):
+        ends = []
+        for move in sides * reach @ axes.T:
+            if (end := oracle.measurable(u + move)) is None or not oracle.is_safe(u, end, SLACK_KEPT):
+                break
+            ends.append(end)
+        else:
+            return np.array(ends), reach
+        reach = np.minimum(reach, 0.7 * reach.max())
+    reach = np.full(len(u), FIRST_WIDTH)  # At the very edge of what is valid, only one side is open.
+    return np.array([oracle.toward(u, move) for move in sides * reach @ axes.T]), reach

@@ -27,6 +27,10 @@ class Impassable(Exception):
         self.final = final
 
 
+class Infeasible(Exception):
+    """The measured constraints are clearly broken, and no step mends them."""
+
+
 class Oracle(ABC):
     """Effort is in the oracle's own unit: steps of a simulation, or calls of a function."""
 
@@ -76,6 +80,10 @@ class Oracle(ABC):
     def project(self, u: np.ndarray) -> np.ndarray | None:
         """A near point within the box and the exact constraints, if one can be found."""
         return np.clip(u, 0, 1)
+
+    def measurable(self, u: np.ndarray) -> np.ndarray | None:
+        """A near point at which the function has a meaning, though it may break the constraints."""
+        return self.project(u)
 
     def is_safe(self, origin: np.ndarray, target: np.ndarray, keep: float) -> bool:
         """Whether `target` is valid, and has at least the share `keep` of the origin's distance from instability."""

@@ -5,11 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sa_opt.measurement import Measurement
+from sa_opt.optimizers.settings import LONGEST_RADIUS, PER_STANDARD_ERROR
 from sa_opt.optimizers.steps import Step
-
-FIRST_RADIUS, LONGEST_RADIUS = 0.15, 0.4
-_PER_STANDARD_ERROR = 0.03
-"""The farthest that a step goes, in the unit box, for each standard error by which its gradient differs from zero."""
 
 
 class Departure(NamedTuple):
@@ -23,9 +20,9 @@ class Departure(NamedTuple):
 def damping(noise: np.ndarray) -> np.ndarray:
     """Curvature to add, so that noise alone cannot throw the iterate far where the objective is flat."""
     if noise.shape[1] > len(noise):
-        return np.diag(np.linalg.norm(noise, axis=0)) / _PER_STANDARD_ERROR
+        return np.diag(np.linalg.norm(noise, axis=0)) / PER_STANDARD_ERROR
     variances, directions = np.linalg.eigh(noise.T @ noise)
-    return (directions * np.sqrt(np.maximum(variances, 0))) @ directions.T / _PER_STANDARD_ERROR
+    return (directions * np.sqrt(np.maximum(variances, 0))) @ directions.T / PER_STANDARD_ERROR
 
 
 def next_radius(
@@ -46,3 +43,11 @@ def next_radius(
         return max(length / 2, 1e-12)
     fell_short = step.multipliers.any() or last_slope < 0.2 * first_slope
     return min((2 if fell_short else 1.1) * radius, LONGEST_RADIUS) if length > 0.9 * radius else radius
+
+
+def did_harm(departure: Departure, measured: Measurement, tolerance: float) -> bool:
+    """Whether a step made the objective clearly worse. Under measured constraints that may be the price of them."""
+    before = departure.measurement
+    errors = np.linalg.norm(measured.value_noise) + np.linalg.norm(before.value_noise)
+    rise = measured.values[0] - before.values[0]
+    return bool(len(measured.values) == 1 and rise > 3 * errors + 4 * tolerance * before.scale)

@@ -1,77 +1,160 @@
-"""Search where every free parameter is continuous: follow the gradient, then challenge the answer."""
+"""The strategy where every free parameter is continuous: follow the gradient, then challenge the answer.
+
+A gradient cannot see across a ridge or off a plateau, and at a kink it can mislead. So the answer is compared with
+points along lines through it, on common random numbers, and the search starts again from any that wins.
+"""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from sa_opt.models.base import Point
-from sa_opt.search.ending import Ending
-from sa_opt.search.race import Race
+from sa_opt.search import lines, plateaus
+from sa_opt.search.approach import approach
+from sa_opt.search.challenge import challenge, suspects, thresholds
+from sa_opt.search.evidence import DeadEnd, Evidence, Scope
+from sa_opt.search.region import Region
 from sa_opt.search.screening import Screening
-from sa_opt.search.search import ROUGH, Found, Search
-from sa_opt.search.starts import COMFORTABLE, FEW
+from sa_opt.search.search import Search
+from sa_opt.search.selection import Selection
+from sa_opt.search.settings import FEW, ROUGH
+from sa_opt.search.tuning import Tuning
 
-_MOST_RESTARTS = 4
-
-
-def solve_continuous(search: Search, screening: Screening, tolerance: float) -> None:
-    """A gradient cannot see across a ridge, or off a plateau. So the answer is also compared with far points."""
-    best = _first_answer(search, screening, tolerance)
-    if len(search.region.continuous) > FEW:
-        return
-    seeds, rough = screening.seeds, max(tolerance, ROUGH)
-    for restart in range(_MOST_RESTARTS):
-        race = screening.race.refitted(search.sampler.lead.relaxation)
-        apart = [seed for seed in seeds if not restart and _behind_a_ridge(search, race, best.point, seed)]
-        rivals = [found.point for seed in apart if (found := _try(search, seed, rough))]
-        better = race.winner([best.point, *rivals], rough, constrained=False) if rivals else None
-        if better is None or better == best.point:
-            others = [*seeds, *_surroundings(search, best.point)]
-            better = race.challenger(best.point, others, tolerance, search.lab.steps / 4)
-        if better is None or (found := _try(search, better, tolerance)) is None:
-            break
-        if race.winner([best.point, found.point], rough, constrained=False) == best.point:
-            break
-        search.accept(best := found)
+_MOST_RESTARTS = 3
+"""For each parameter. Where noise keeps finding small gains, the claim is then only about points nearby."""
 
 
-def _first_answer(search: Search, screening: Screening, tolerance: float) -> Found:
-    endings = []
-    for seed in [*screening.seeds, *([] if screening.stable in screening.seeds else [screening.stable])]:
+def applies(region: Region) -> bool:
+    return bool(region.continuous) and not region.discrete
+
+
+def solve(search: Search, screening: Screening) -> Iterator[Evidence]:
+    """Where thresholds can hide each other, the plateaus are first cleared at a rough tolerance, which is cheaper."""
+    rough = search.tolerance < ROUGH and len(search.region.free) > 1 and bool(thresholds(search))
+    first = ROUGH if rough else search.tolerance
+    if rough and len(search.region.free) > FEW and not search.problem.goals.simulated:
+        start, search.reach, search.least_effort = approach(
+            search, screening.selection.race, screening.starts[0], first / 2
+        )
+        screening = screening._replace(starts=[start])
+    tuning = _first_tuning(search, screening, first)
+    if not tuning.evidence.feasible:
+        yield replace(tuning.evidence, scope=_scope(search))
+        tuning = Tuning(search, tuning.evidence.point)
+        tuning.run(first, publicly=True)
+    selection = screening.selection.refitted(search.sampler.lead.relaxation)
+    tuning = _other_basins(search, selection, tuning, screening.starts, first)
+    if rough:
+        tuning, _ = _challenged(search, selection, tuning, screening.starts, first)
+        tuning.run(search.tolerance, publicly=True)
+    while True:
+        tuning, evidence = _challenged(search, selection, tuning, screening.starts, search.tolerance)
+        watched = search.region.free if len(search.region.free) <= FEW else suspects(search, selection, tuning)
+        evidence = plateaus.tidied(selection.race, evidence, watched, search.tolerance)
+        yield replace(evidence, scope=Scope.NEARBY if evidence.flat else _scope(search))
+        tuning.run(search.tolerance, publicly=True)
+
+
+def _scope(search: Search) -> Scope:
+    return Scope.SAMPLED if len(search.region.free) <= FEW else Scope.NEARBY
+
+
+def _first_tuning(search: Search, screening: Screening, tolerance: float) -> Tuning:
+    """From the first starting point that leads to an answer; else the first that leads anywhere."""
+    failures: list[Tuning | DeadEnd] = []
+    for start in [*screening.starts, *([] if screening.stable in screening.starts else [screening.stable])]:
         try:
-            return search.tune(seed, tolerance)
-        except Ending as ending:
-            endings.append(ending)
-            if ending.status == "unstable" and ending.point != seed:
+            if (tuning := Tuning(search, start)).run(tolerance, publicly=True).feasible:
+                return tuning
+            failures.append(tuning)
+        except DeadEnd as end:
+            failures.append(end)
+            if end.point != start:
                 break
-    raise endings[0]
+    if isinstance(failures[0], DeadEnd):
+        raise failures[0]
+    return failures[0]
 
 
-def _try(search: Search, seed: Point, tolerance: float) -> Found | None:
+def _tuned(search: Search, start: Point, tolerance: float) -> Tuning | None:
     try:
-        return search.tune(seed, tolerance, publicly=False)
-    except Ending:
+        return tuning if (tuning := Tuning(search, start)).run(tolerance).feasible else None
+    except DeadEnd:
         return None
 
 
-def _usable(search: Search, positions: np.ndarray) -> list[Point]:
-    region = search.region
-    points = (region.repaired(region.point_at(np.clip(position, 0, 1))) for position in positions)
-    return [point for point in points if point is not None and region.top_load(point) < COMFORTABLE]
+def _other_basins(search: Search, selection: Selection, best: Tuning, starts: list[Point], tolerance: float) -> Tuning:
+    """Tune from each starting point that lies behind a ridge, and keep the best."""
+    priced, rough = selection.priced(best.evidence.prices), max(tolerance, ROUGH)
+    for start in starts if best.evidence.feasible else ():
+        rival = _tuned(search, start, rough) if _behind_a_ridge(priced, best.evidence.point, start) else None
+        if rival and len(priced.close_to(best.evidence.point, [rival.evidence.point], rough, 2)) > 1:
+            rival.run(tolerance)
+            best = _winner(search, priced, best, rival, tolerance)
+    return best
 
 
-def _surroundings(search: Search, point: Point) -> list[Point]:
-    position = search.region.position_of(point)
-    axes = np.eye(len(position))
-    return _usable(search, position + np.vstack([length * axes for length in (0.08, -0.08, 0.3, -0.3)]))
+def _winner(search: Search, selection: Selection, best: Tuning, rival: Tuning, tolerance: float) -> Tuning:
+    points = [best.evidence.point, rival.evidence.point]
+    if not rival.evidence.feasible or selection.winner(points, tolerance) == points[0]:
+        return best
+    search.accept(rival.evidence)
+    return rival
 
 
-def _behind_a_ridge(search: Search, race: Race, answer: Point, seed: Point) -> bool:
-    """Whether the way from `seed` to the answer clearly goes uphill, and `seed` is not far worse than the answer."""
-    origin, end = search.region.position_of(seed), search.region.position_of(answer)
-    if np.abs(end - origin).max() < 0.1:
+def _behind_a_ridge(selection: Selection, answer: Point, start: Point) -> bool:
+    """Whether the way from `start` to the answer clearly goes uphill, and `start` is not far worse than the answer."""
+    region = selection.race.region
+    way = region.position_of(answer) - region.position_of(start)
+    if np.abs(way).max() < 0.1:
         return False
-    between = _usable(search, origin + np.outer([0.25, 0.5, 0.75], end - origin))
-    runners, standing = race.standing([seed, answer, *between], 0)
-    if [runner.point for runner in runners[:2]] != [seed, answer]:
+    standing = selection.standing([start, answer, *lines.along(region, start, way, [0.25, 0.5, 0.75])], 0)
+    if standing.points[:2] != [start, answer]:
         return False
     costs, errors = standing.values[:, 0], standing.errors_against(0)
     return bool(np.any(costs[2:] - costs[0] > 3 * errors[2:]) and costs[0] - costs[1] < abs(costs[1]))
+
+
+def _challenged(
+    search: Search, selection: Selection, best: Tuning, starts: list[Point], tolerance: float
+) -> tuple[Tuning, Evidence]:
+    """Start again from better points, until there are none or the gradient fails to keep their gain."""
+    for _ in range(_MOST_RESTARTS * len(search.region.free)):
+        if not best.evidence.feasible:
+            break
+        point, priced = best.evidence.point, selection.priced(best.evidence.prices)
+        selection.race.forget([])
+        better, ruled_out = challenge(search, priced, best, starts, tolerance)
+        if better is None:
+            return best, replace(best.evidence, flat=best.evidence.flat or not ruled_out)
+        rival = _tuned(search, better, tolerance)
+        if rival is not None and priced.winner([rival.evidence.point, point], tolerance / 4) != point:
+            search.accept((best := rival).evidence)
+        elif tolerance == search.tolerance and (lead := selection.better(point, [better], tolerance, search.lab.steps)):
+            return best, _without_gradients(search, selection, best, *lead[0])
+        else:
+            break
+    return best, replace(best.evidence, flat=True)
+
+
+def _without_gradients(search: Search, selection: Selection, tuning: Tuning, gain: float, point: Point) -> Evidence:
+    """The gradient leads away from a better point. Go on by comparisons, unless a fixed horizon is the cause."""
+    if search.horizon:
+        cause = "the slopes at that horizon lead away from a better point. Leave the horizon out"
+        return replace(tuning.evidence, gap=max(gain, np.nextafter(search.tolerance, 1)), shortfall=cause)
+    region, visited = search.region, [tuning.evidence.point]
+    axes = np.eye(len(region.free))
+    pairs = itertools.combinations(axes, 2) if len(axes) <= FEW else ()
+    directions = [*axes, *(one + sign * other for one, other in pairs for sign in (1, -1))]
+    while True:
+        search.accept(Evidence(point, *selection.race.cost_of(point)))
+        onward = region.position_of(point) - region.position_of(visited[max(len(visited) - 3, 0)])
+        onward = onward / (np.abs(onward).max() or 1)
+        others = [other for way in [*directions, onward] for other in lines.along(region, point, way, lines.FINE)]
+        visited.append(point)
+        choice = selection.best([point, *others], search.tolerance / 2)
+        if choice is None or choice.point in visited:
+            return replace(search.best, gap=choice.gap, margin=choice.margin) if choice else search.best
+        selection.race.forget([point := choice.point])

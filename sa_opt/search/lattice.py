@@ -1,4 +1,4 @@
-"""Moves on the grid of the discrete parameters."""
+"""Moves on the grid of a few discrete parameters."""
 
 import functools
 import itertools
@@ -8,11 +8,9 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from sa_opt.models.base import Point
-from sa_opt.search.race import Race
 from sa_opt.search.region import Region
+from sa_opt.search.selection import Selection
 
-_MOST_PAIRED = 12
-"""With more discrete parameters than this, two move together only where a constraint ties them."""
 _LINE = 40
 """Points tried on each side in a scan along one parameter."""
 _MOST_DIPS, _MOST_ENDS = 3, 4
@@ -22,27 +20,23 @@ Line = list[tuple[int, float, Point]]
 
 
 @functools.cache
-def _moves(size: int, reach: int, paired: bool) -> np.ndarray:
-    """Steps of up to `reach` in one parameter, then in two at once, which follow diagonal valleys and constraints."""
-    axes, lengths = np.eye(size), [sign * length for length in range(1, reach + 1) for sign in (1, -1)]
-    moves = [length * axis for length in lengths for axis in axes]
-    if paired:
-        lengths = lengths if size <= 3 else lengths[:2]
-        moves += [
-            a * one + b * other for one, other in itertools.combinations(axes, 2) for a in lengths for b in lengths
-        ]
-    return np.array(moves)
+def _moves(size: int, reach: int) -> np.ndarray:
+    """Steps of up to `reach` in one parameter and then in several, which follow diagonal valleys and constraints."""
+    moves = [move for move in itertools.product(range(-reach, reach + 1), repeat=size) if any(move)]
+    few = [move for move in moves if not all(move) or size < 3 or max(map(abs, move)) < reach or reach == 1]
+    return np.array(sorted(few, key=lambda move: (np.count_nonzero(move), np.abs(move).sum(), -sum(move))))
 
 
 class Lattice:
-    """`complete` fills in the continuous parameters of a grid point, or returns None where that cannot be done."""
-
-    def __init__(self, region: Region, complete: Callable[[Point], Point | None]) -> None:
-        self._region, self._complete = region, complete
-        self._tied = bool(region.labels or region.problem.goals.simulated)
-        self._mixed = bool(region.continuous)
+    def __init__(self, region: Region) -> None:
+        self._region = region
+        self._tied = bool(len(region.exact) or region.problem.goals.simulated)
         self._units = np.array(list(region.units.values()))
         self._spans = (region.grid.high - region.grid.low) / self._units
+
+    @property
+    def size(self) -> float:
+        return float(np.prod(self._spans + 1))
 
     def _at(self, point: Point) -> np.ndarray:
         return np.array([point[name] for name in self._region.discrete]) / self._units
@@ -54,32 +48,41 @@ class Lattice:
             {**point, **dict(zip(region.discrete, row, strict=True))}
             for row in dict.fromkeys(map(tuple, targets.tolist()))
         )
-        return [done for other in points if other != point and (done := self._complete(other)) is not None]
+        return [other for other in points if other != point and not region.exact.violations(other).any()]
+
+    def everywhere(self, point: Point) -> list[Point]:
+        """All the other points of the grid."""
+        offsets = itertools.product(*(range(math.ceil(span) + 1) for span in self._spans))
+        return self._reached(point, np.array(list(offsets)) + self._region.grid.low / self._units - self._at(point))
+
+    def _neighbours(self, selection: Selection, point: Point, strides: np.ndarray, reach: int) -> list[Point]:
+        """Where some of them are meaningless, also the next valid point in each direction."""
+        region, found = self._region, self._reached(point, _moves(len(strides), reach) * strides)
+        if any(selection.race.runner(other).fault for other in found) and region.meaningless:
+            valid = (region.next_valid(point, name, sign) for name in region.discrete for sign in (1, -1))
+            found += [other for other in valid if other and not region.exact.violations(other).any()]
+        return found
+
+    def surroundings(self, selection: Selection, point: Point) -> list[Point]:
+        """The neighbours and theirs. A constraint can leave only narrow ways, so under one they go a step further."""
+        return self._neighbours(selection, point, np.ones(len(self._spans)), 3 if self._tied else 2)
 
     def descend(
         self,
-        race: Race,
+        selection: Selection,
         point: Point,
         tolerance: float,
-        level: int = 0,
         share: float = 0.0,
         report: Callable[[Point], None] = lambda point: None,
     ) -> Point:
-        """Pattern search, from strides of `share` of each range down to single steps.
-
-        Races at single steps begin at `level`. If that is above 0, they also take in the neighbours' neighbours.
-        """
-        size, visited = len(self._spans), [point]
-        strides = np.maximum(np.rint(self._spans * share), 1)
-        paired = self._tied or size <= (2 if self._mixed else _MOST_PAIRED)
+        """Pattern search, from strides of `share` of each range down to single steps."""
+        visited, strides = [point], np.maximum(np.rint(self._spans * share), 1)
         while True:
             finest = bool(np.all(strides == 1))
-            reach = (3 if self._tied else 2) if finest and level else 1
-            rivals = self._reached(point, _moves(size, reach, paired) * strides)
-            allowed = tolerance if finest else max(tolerance, 0.01)
-            best = race.winner([point, *rivals], allowed, level * finest, constrained=not self._mixed)
+            rivals = self._neighbours(selection, point, strides, 1)
+            best = selection.winner([point, *rivals], tolerance if finest else max(tolerance, 0.01))
             if best is not None and best not in visited:
-                point = best if self._mixed else self._pressed_on(race, point, best, tolerance)
+                point = self.pressed_on(selection, point, best, tolerance)
                 visited += [best, point]
                 report(point)
             elif finest:
@@ -87,41 +90,39 @@ class Lattice:
             else:
                 strides = np.maximum(strides // 2, 1)
 
-    def _pressed_on(self, race: Race, origin: Point, point: Point, tolerance: float) -> Point:
+    def pressed_on(self, selection: Selection, origin: Point, point: Point, tolerance: float) -> Point:
         """Try longer steps the same way, which crosses a long valley in few rounds. Only a clear gain counts."""
         further = self._reached(point, np.outer([1, 3, 7], self._at(point) - self._at(origin)))
-        return race.challenger(point, further, tolerance, steps=0) or point
+        return next((other for _, other in selection.better(point, further, tolerance, steps=0)), point)
 
-    def dips(self, race: Race, point: Point) -> list[Point]:
-        """The best few other local minima along each parameter's line through `point`, and along the diagonal.
+    def scan(self, selection: Selection, point: Point) -> tuple[list[Point], list[Point]]:
+        """The points on each parameter's line through `point` and on the diagonal, and the best few other minima there.
 
         Where a parameter has no effect for a while, the lines through the ends of that plateau are scanned too.
         """
         size = len(self._spans)
-        directions = [*np.eye(size), *([np.ones(size)] if 1 < size <= 3 else [])]
-        found: list[tuple[float, Point]] = []
+        directions = [*np.eye(size), *[np.ones(size)] * (size > 1)]
+        scans = [self._line(selection, point, direction) for direction in directions]
+        own = selection.race.cost_of(point, level=0)[0]
         ends: list[tuple[int, Point]] = []
-        own = race.cost_of(point, level=0)[0]
-        for number, direction in enumerate(directions):
-            line = self._line(race, point, direction)
-            found += _minima(line)
+        for number, line in enumerate(scans):
             level = [other for _, cost, other in line if math.isclose(cost, own, rel_tol=1e-12)]
             ends += [(number, end) for end in level[:1] + level[-1:] if end != point]
         for number, end in ends[:_MOST_ENDS]:
-            for direction in directions[:number] + directions[number + 1 : size]:
-                found += _minima(self._line(race, end, direction))
-        found = [pair for pair in found if not math.isclose(pair[0], own, rel_tol=1e-12)]
-        far = [pair for pair in found if np.abs(self._at(pair[1]) - self._at(point)).max() > 2.5]
-        return [other for _, other in sorted(far, key=lambda pair: pair[0])[:_MOST_DIPS]]
+            scans += [self._line(selection, end, way) for way in directions[:number] + directions[number + 1 : size]]
+        dips = [pair for line in scans for pair in _minima(line) if not math.isclose(pair[0], own, rel_tol=1e-12)]
+        far = [pair for pair in dips if np.abs(self._at(pair[1]) - self._at(point)).max() > 2.5]
+        others = [other for line in scans for _, cost, other in line if not math.isclose(cost, own, rel_tol=1e-12)]
+        return others, [other for _, other in sorted(far, key=lambda pair: pair[0])[:_MOST_DIPS]]
 
-    def _line(self, race: Race, point: Point, direction: np.ndarray) -> Line:
+    def _line(self, selection: Selection, point: Point, direction: np.ndarray) -> Line:
         longest = max((self._spans * direction).max(), 1)
         offsets = np.unique(np.rint(np.geomspace(1, longest, _LINE // max(len(direction) - 1, 1) + 2)))
         below, above = (self._reached(point, np.outer(sign * offsets, direction)) for sign in (-1, 1))
-        runners, standing = race.standing([*below[::-1], point, *above], 0)
-        if len(runners) < 2:
+        standing = selection.standing([*below[::-1], point, *above], 0)
+        if len(standing.points) < 2:
             return []
-        return list(zip(race.ranks(standing), standing.values[:, 0], (runner.point for runner in runners), strict=True))
+        return list(zip(selection.standards.ranks(standing), standing.values[:, 0], standing.points, strict=True))
 
 
 def _minima(line: Line) -> list[tuple[float, Point]]:

@@ -1,51 +1,55 @@
-"""Paired comparisons: run several points on common random numbers, dropping each once it cannot be much the best."""
+"""Run many points on common random numbers, to lengths that about double from one level to the next."""
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sa_opt.errors import InputError, UnstableError
-from sa_opt.models.base import Point
-from sa_opt.problem import Problem
+from sa_opt.models.base import TIME, Point
+from sa_opt.search.region import Region
+from sa_opt.search.settings import UNSEEN
 from sa_opt.simulation import statistics
-from sa_opt.simulation.chains import Chains, run_totals
+from sa_opt.simulation.chains import Chains, in_whole_cycles, power_of_two, run_totals, selector
 from sa_opt.simulation.lab import rounds
-from sa_opt.simulation.placement import FULL, stable_setting
+from sa_opt.simulation.placement import FULL
 
-_BATCHES = 16
-_CLEARLY, _PROBABLY = 3.5, 2.2
-"""In standard errors. The second serves once the error is below the tolerance, where a slip costs little."""
-_SURELY = 2.8
-"""Standard errors by which a constraint must hold. It is looked at many times, so this is well over 1.645."""
+BATCHES = 16
+_A_TASK = 2e7
+"""Nanoseconds of work for which a runner is split among more chains, so that a few runners can use many workers."""
 
 
 @dataclass(eq=False)
 class Runner:
     point: Point
     setting: Any = None
-    state: Any = None
-    totals: list[np.ndarray] = field(default_factory=list)
-    """Batches × totals so far, at each level reached."""
+    states: list[Any] = field(default_factory=list)
+    counts: list[np.ndarray] = field(default_factory=list)
+    """Batches × (time and the counters) so far, at each level reached."""
     fault: InputError | None = None
-    borderline: bool = False
 
 
 class Standing(NamedTuple):
-    """`values` and `errors` are runners × functions; `noise` has the batches in front."""
+    """`values` and `errors` are points × functions, and `noise` has the batches in front."""
 
+    points: list[Point]
     values: np.ndarray
     noise: np.ndarray
-    errors: np.ndarray
+    unseen: np.ndarray
+    """For each function, what rare events may add to any error."""
     rates: np.ndarray
 
-    def errors_against(self, runner: int) -> np.ndarray:
-        """The standard error of each runner's objective less that of `runner`."""
-        return statistics.standard_error(self.noise[:, :, 0] - self.noise[:, runner, None, 0])
+    @property
+    def errors(self) -> np.ndarray:
+        return statistics.standard_error(self.noise) + self.unseen
+
+    def errors_against(self, other: int) -> np.ndarray:
+        """The standard error of each objective less that of the point `other`."""
+        return statistics.standard_error(self.noise[:, :, 0] - self.noise[:, other, None, 0]) + self.unseen[0]
 
 
 def _attempt(*arguments: Any) -> tuple[np.ndarray, Any] | UnstableError:
@@ -56,199 +60,170 @@ def _attempt(*arguments: Any) -> tuple[np.ndarray, Any] | UnstableError:
 
 
 class Race:
-    """At each level all runners use the same seed and number of steps. Nothing is simulated twice."""
+    """At each level all runners use the same seeds and number of steps.
 
-    def __init__(self, problem: Problem, chains: Chains, relaxation: float | None = None) -> None:
-        self._problem, self._goals, self._chains = problem, problem.goals, chains
-        self._lengths = [self._first_length(relaxation or chains.relaxation)]
-        self._seeds = chains.lab.seeds(1)
+    They keep each counter behind the goals apart, so that a change can be traced to a station, stage or slot.
+    """
+
+    def __init__(self, region: Region, chains: Chains, relaxation: float) -> None:
+        self.region, self.goals, self.lab = region, region.problem.goals, chains.lab
+        self._chains, self._simulator = chains, chains.simulator
+        self._lengths, self._seeds = [self._first_length(relaxation)], self.lab.seeds(1)
         self._runners: dict[tuple[float, ...], Runner] = {}
-        self._equations = np.array([constraint.relation == "==" for constraint in self._goals.simulated], bool)
-        self._shares = np.array([constraint.of_shares for constraint in self._goals.simulated], bool)
+        groups = [self._simulator.counters(total) for total in self.goals.totals]
+        columns = {counter: column for column, counter in enumerate(dict.fromkeys(itertools.chain(*groups)))}
+        self.width = len(columns)
+        self._matrix = selector(self._simulator.width, [[TIME], *([counter] for counter in columns)])
+        self.to_totals = selector(self.width, ([columns[counter] for counter in group] for group in groups))
+        self._rarity: np.ndarray | None = None
+
+    @cached_property
+    def touches(self) -> np.ndarray:
+        """Functions × counters: which each is made of."""
+        return np.asarray(self.to_totals @ self.goals.incidence().T).T > 0
 
     def _first_length(self, relaxation: float) -> int:
-        return math.ceil(max(4 * relaxation, 2000 / self._chains.simulator.cost))
+        return in_whole_cycles(self._simulator, math.ceil(max(4 * relaxation, 2000 / self._simulator.cost)))
 
     def refitted(self, relaxation: float) -> "Race":
         """This race if its batches suit `relaxation`, or else a new one. Points known to be unsound stay so."""
         if 1 / 4 < self._first_length(relaxation) / self._lengths[0] < 2:
             return self
-        race = Race(self._problem, self._chains, relaxation)
+        race = Race(self.region, self._chains, relaxation)
         race._runners = {key: runner for key, runner in self._runners.items() if runner.fault}
         return race
+
+    def forget(self, kept: Iterable[Point]) -> None:
+        """Bound the memory: once there are many runners, drop the sound ones but for `kept`."""
+        if len(self._runners) * self._simulator.width > 50_000:
+            keys = {tuple(point.values()) for point in kept}
+            self._runners = {key: runner for key, runner in self._runners.items() if runner.fault or key in keys}
 
     def runner(self, point: Point) -> Runner:
         key = tuple(point.values())
         if key not in self._runners:
-            runner = self._runners[key] = Runner(point)
-            try:
-                runner.setting = stable_setting(self._problem, point, FULL)
-                runner.state = self._chains.simulator.start(runner.setting)
-            except InputError as error:
-                runner.fault = error
+            self._runners[key] = self._new_runner(point)
         return self._runners[key]
 
+    def _new_runner(self, point: Point) -> Runner:
+        try:
+            setting = self.region.setting(point)
+            for place, load in self._simulator.loads(setting).items():
+                if not load < FULL:
+                    raise UnstableError(f"{place}: the load is {load:.4g}")
+            return Runner(point, setting, [self._simulator.start(setting)])
+        except InputError as error:
+            return Runner(point, fault=error.with_traceback(None))
+
     def steps(self, level: int) -> int:
-        """A runner's steps up to and including `level`. Short levels grow faster, as each has a fixed cost."""
+        """A runner's steps up to and including `level`. Each level has a fixed cost, and can overshoot the need."""
         while len(self._lengths) <= level:
             so_far = sum(self._lengths)
-            self._lengths.append(so_far * (3 if so_far * self._chains.simulator.cost < 3e4 else 1))
-            self._seeds += self._chains.lab.seeds(1)
-        return _BATCHES * sum(self._lengths[: level + 1])
+            work = BATCHES * so_far * self._simulator.cost
+            self._lengths.append(3 * so_far if work < 5e5 else so_far if work < 1e9 else so_far // 2)
+            self._seeds += self.lab.seeds(1)
+        return BATCHES * sum(self._lengths[: level + 1])
 
-    def level_for(self, nanoseconds: float) -> int:
-        return next(
-            level for level in itertools.count(1) if self.steps(level) * self._chains.simulator.cost > nanoseconds
-        )
+    def work(self, level: int) -> float:
+        return self.steps(level) * self._simulator.cost
+
+    def level_for(self, work: float) -> int:
+        return next(level for level in itertools.count() if self.work(level) > work)
+
+    def reached(self, point: Point) -> int:
+        return max(len(self.runner(point).counts) - 1, 0)
+
+    def run(self, points: Iterable[Point], level: int) -> list[Runner]:
+        """The distinct runners that are still sound at `level`."""
+        runners = list(dict.fromkeys(map(self.runner, points)))
+        self.steps(level)
+        for stage in range(level + 1):
+            if behind := [runner for runner in runners if len(runner.counts) == stage and not runner.fault]:
+                self._advance(behind, stage)
+        return [runner for runner in runners if not runner.fault]
 
     def _advance(self, runners: Sequence[Runner], level: int) -> None:
-        """Run those that have just reached `level`."""
-        simulator, warm_up = self._chains.simulator, 0 if level else 2 * self._lengths[0]
-        repeats = rounds(self._lengths[level] * _BATCHES * 4, simulator)
+        simulator, warm_up = self._simulator, 0 if level else 2 * self._lengths[0]
+        repeats = rounds(self._lengths[level] * BATCHES * 4, simulator)
         length = self._lengths[level] // repeats
-        sums = [runner.totals[-1] if level else np.zeros(1) for runner in runners]
+        chains = min(power_of_two(length * BATCHES * simulator.cost / _A_TASK), BATCHES // 2) if level else 1
+        sums = [runner.counts[-1] if level else np.zeros(1) for runner in runners]
+        states = [runner.states for runner in runners]
         for repeat in range(repeats):
-            common = self._seeds[level] + 2 * repeat, warm_up, _BATCHES, length, self._chains.matrix
-            tasks = [partial(_attempt, simulator, runner.setting, runner.state, *common) for runner in runners]
-            outcomes = self._chains.lab.run(tasks, len(tasks) * (warm_up + _BATCHES * length), simulator)
-            for number, (runner, outcome) in enumerate(zip(runners, outcomes, strict=True)):
-                if isinstance(outcome, UnstableError):
-                    runner.fault = outcome
-                else:
-                    sums[number], runner.state = sums[number] + outcome[0], outcome[1]
-        for runner, totals in zip(runners, sums, strict=True):
-            runner.totals.append(totals)
+            seeds = [self._seeds[level] + 2 * (repeat * chains + chain) for chain in range(chains)]
+            common = warm_up, BATCHES // chains, length, self._matrix
+            tasks = [
+                partial(_attempt, simulator, runner.setting, own[chain % len(own)], seed, *common)
+                for runner, own in zip(runners, states, strict=True)
+                for chain, seed in enumerate(seeds)
+            ]
+            outcomes = self.lab.run(tasks, len(runners) * (warm_up + BATCHES * length), simulator)
+            for number, runner in enumerate(runners):
+                own = outcomes[number * chains : (number + 1) * chains]
+                runner.fault = next((end for end in own if isinstance(end, UnstableError)), runner.fault)
+                if sound := [end for end in own if not runner.fault and not isinstance(end, UnstableError)]:
+                    sums[number] = sums[number] + np.concatenate([counts for counts, _ in sound])
+                    states[number] = [state for _, state in sound]
+        for runner, counts, ends in zip(runners, sums, states, strict=True):
+            runner.counts.append(counts)
+            runner.states = [] if runner.fault else ends
 
-    def _columns(self, runners: Sequence[Runner]) -> dict[str, np.ndarray]:
-        return {name: np.array([runner.point[name] for runner in runners]) for name in self._problem.parameters}
+    def glimpse(self, points: Sequence[Point], scale: int) -> list[np.ndarray | None]:
+        """The counters' rates in two batches of `scale` times the first length, or None. Nothing is kept.
 
-    def standing(self, points: Sequence[Point], level: int) -> tuple[list[Runner], Standing]:
-        """The distinct runners that are still sound at `level`, and how they do there."""
-        runners, steps = list(dict.fromkeys(map(self.runner, points))), self.steps(level)
-        for stage in range(level + 1):
-            if behind := [runner for runner in runners if len(runner.totals) == stage and not runner.fault]:
-                self._advance(behind, stage)
-        if not (sound := [runner for runner in runners if not runner.fault]):
-            return [], Standing(*np.zeros((4, 0, 0)))
-        rates = statistics.rates(np.stack([runner.totals[level] for runner in sound], axis=1))
-        values, noise = statistics.jackknife(self._goals.values(rates, self._columns(sound)))
-        errors = statistics.standard_error(noise)
-        errors[:, 1:] += self._shares / steps
-        defined = np.isfinite(values + errors).all(axis=1)
-        for runner in itertools.compress(sound, ~defined):
+        Each point has random numbers of its own. On common ones, mere noise would be a function of the parameters.
+        """
+        runners, warm_up = [self._new_runner(point) for point in points], self._lengths[0]
+        sound, common = [runner for runner in runners if not runner.fault], (warm_up, 2, scale * warm_up, self._matrix)
+        tasks = [
+            partial(_rates_only, self._simulator, runner.setting, runner.states[0], seed, *common)
+            for runner, seed in zip(sound, self.lab.seeds(len(sound)), strict=True)
+        ]
+        outcomes = self.lab.run(tasks, len(sound) * (1 + 2 * scale) * warm_up, self._simulator)
+        return list(map(dict(zip(sound, outcomes, strict=True)).get, runners))
+
+    def _counts(self, runner: Runner, level: int) -> np.ndarray:
+        """Up to an eighth of the run is left out as warm-up, so that the start is forgotten as the noise falls."""
+        early = [stage for stage in range(level) if 8 * self.steps(stage) <= self.steps(level)]
+        return runner.counts[level] - runner.counts[early[-1]] if early else runner.counts[level]
+
+    def rates(self, runner: Runner, level: int) -> np.ndarray:
+        """The counters' rates in all batches, and then without each."""
+        return statistics.rates(self._counts(runner, level))
+
+    def totals(self, rates: np.ndarray) -> np.ndarray:
+        """From rates of the counters, along the last axis, to rates of the goals' totals."""
+        rows = math.prod(rates.shape[:-1])
+        return np.asarray(rates.reshape(rows, self.width) @ self.to_totals).reshape(*rates.shape[:-1], -1)
+
+    def columns(self, points: Sequence[Point]) -> dict[str, np.ndarray]:
+        table = np.array([list(point.values()) for point in points]).T
+        return dict(zip(points[0], table, strict=True))
+
+    def standing(self, points: Iterable[Point], level: int) -> Standing:
+        """How the distinct, sound ones of `points` do at `level`."""
+        if not (runners := self.run(points, level)):
+            return Standing([], np.zeros((0, 1)), np.zeros((0, 0, 1)), np.zeros(1), np.zeros((0, 0)))
+        rates = self.totals(statistics.rates(np.stack([self._counts(runner, level) for runner in runners], axis=1)))
+        values, noise = statistics.jackknife(self.goals.values(rates, self.columns([r.point for r in runners])))
+        defined = np.isfinite(values + noise.sum(axis=0)).all(axis=1)
+        for runner in itertools.compress(runners, ~defined):
             runner.fault = InputError("the objective or a constraint is NaN or infinite")
-        standing = Standing(values[defined], noise[:, defined], errors[defined], rates[0, defined])
-        return list(itertools.compress(sound, defined)), standing
+        sound = [runner.point for runner in itertools.compress(runners, defined)]
+        if self._rarity is None and sound:
+            self._rarity = self.goals.rarity(rates[0, defined][0], sound[0])
+        return Standing(sound, values[defined], noise[:, defined], self.unseen(level), rates[0, defined])
 
-    def _reached(self, point: Point) -> int:
-        return max(len(self.runner(point).totals) - 1, 0)
+    def unseen(self, level: int) -> np.ndarray:
+        rarity = np.zeros(len(self.goals.functions)) if self._rarity is None else self._rarity
+        return rarity * UNSEEN / self.steps(level)
 
     def cost_of(self, point: Point, level: int | None = None) -> tuple[float, float]:
         """The objective and its standard error at `level`; by default, from all that has been run."""
-        runners, standing = self.standing([point], self._reached(point) if level is None else level)
-        return (float(standing.values[0, 0]), float(standing.errors[0, 0])) if runners else (math.nan, math.nan)
+        standing = self.standing([point], self.reached(point) if level is None else level)
+        return (float(standing.values[0, 0]), float(standing.errors[0, 0])) if standing.points else (math.nan, math.nan)
 
-    def _excess(self, standing: Standing) -> np.ndarray:
-        return np.where(self._equations, np.abs(standing.values[:, 1:]), standing.values[:, 1:])
 
-    def ranks(self, standing: Standing) -> np.ndarray:
-        """The runners' places, 0 for the best: by how far they clearly break the constraints, then by the objective."""
-        excess = self._excess(standing)
-        broken = np.maximum(excess - standing.errors[:, 1:], 0) / (np.abs(excess).mean(axis=0) + 1e-300)
-        return np.argsort(np.lexsort((standing.values[:, 0], broken.sum(axis=1))))
-
-    def winner(
-        self, points: Sequence[Point], tolerance: float, level: int = 0, constrained: bool = True
-    ) -> Point | None:
-        """The best of `points` to within `tolerance`; at a tie, the earliest. If none is feasible, the nearest."""
-        while True:
-            alive, standing = self.standing(points, level)
-            if not alive:
-                return None
-            holds, fails = self._feasibility(alive, standing, tolerance if constrained else None)
-            if fails.all():
-                return alive[int(np.argmin(self.ranks(standing)))].point
-            going_on = ~fails
-            if holds.any():
-                leader = int(np.argmin(np.where(holds, standing.values[:, 0], np.inf)))
-                going_on &= ~self._beaten(alive, standing, leader, tolerance)
-                going_on[leader] = True
-                if going_on.sum() == 1:
-                    return alive[leader].point
-            points, level = [runner.point for runner in itertools.compress(alive, going_on)], level + 1
-
-    def _beaten(self, alive: list[Runner], standing: Standing, leader: int, tolerance: float) -> np.ndarray:
-        """Who cannot be better than `leader` by more than the tolerance."""
-        allowed = tolerance * self._goals.scale(standing.rates[leader], alive[leader].point)
-        margins = standing.values[:, 0] - standing.values[leader, 0] + allowed
-        errors = standing.errors_against(leader)
-        return margins >= np.where(errors <= allowed, _PROBABLY, _CLEARLY) * errors
-
-    def challenger(self, point: Point, others: Sequence[Point], tolerance: float, steps: float) -> Point | None:
-        """One of `others` that is feasible and beats `point` by more than `tolerance`, if about `steps` can show it."""
-        stop = self._chains.lab.steps + steps
-        for level in itertools.count():
-            alive, standing = self.standing([point, *others], level)
-            if len(alive) < 2 or alive[0].point != point:
-                break
-            holds, fails = self._feasibility(alive, standing, tolerance)
-            costs, errors = standing.values[:, 0], standing.errors_against(0)
-            ahead = holds & (
-                costs[0] - costs > tolerance * self._goals.scale(standing.rates[0], point) + _CLEARLY * errors
-            )
-            if ahead.any():
-                return alive[int(np.argmin(np.where(ahead, costs, np.inf)))].point
-            hopeful = ~fails & ~self._beaten(alive, standing, 0, tolerance) & (costs - costs[0] < errors)
-            others = [runner.point for runner in itertools.compress(alive[1:], hopeful[1:])]
-            if not others or self._chains.lab.steps + (1 + len(others)) * self.steps(level) > stop:
-                break
-        return None
-
-    def close_to(
-        self, point: Point, others: Sequence[Point], tolerance: float, constrained: bool = True
-    ) -> list[Point]:
-        """`point`, then those of `others` that may be within `tolerance` of it or better, the best first."""
-        runners, standing = self.standing([point, *others], 2)
-        if not runners or runners[0].point != point:
-            return [point]
-        costs = standing.values[:, 0]
-        close = costs - costs[0] <= tolerance * abs(costs[0]) + 2 * standing.errors_against(0)
-        close &= ~self._feasibility(runners, standing, tolerance if constrained else None)[1]
-        return [point, *(runners[k].point for k in np.argsort(costs, kind="stable") if k and close[k])]
-
-    def _feasibility(
-        self, alive: list[Runner], standing: Standing, tolerance: float | None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Who surely meets all the constraints, and who fails one or is too close to it ever to tell."""
-        if tolerance is None or not self._goals.simulated:
-            return np.ones(len(alive), bool), np.zeros(len(alive), bool)
-        excess, errors = self._excess(standing), standing.errors[:, 1:]
-        sides = [side for constraint in self._goals.simulated for side in constraint.sides]
-        sizes = np.abs(self._goals.evaluate(sides, standing.rates, self._columns(alive)))
-        sizes = sizes.reshape(len(alive), -1, 2).max(axis=2)
-        sizes = np.where(self._shares, np.minimum(sizes, np.abs(1 - sizes)), sizes)
-        resolved = errors <= 3 * tolerance * np.maximum(sizes, 1e-4 * self._shares)
-        inside = (excess + _SURELY * errors <= 0) | (resolved & (excess + 1.645 * errors <= 0))
-        holds = np.where(self._equations, resolved & (excess <= _SURELY * errors), inside)
-        fails = (excess > _CLEARLY * errors) | (resolved & ~holds)
-        for runner, close in zip(alive, fails.any(axis=1) & np.all(excess <= 1.645 * errors, axis=1), strict=True):
-            runner.borderline = bool(close)
-        return holds.all(axis=1), fails.any(axis=1)
-
-    def borderline(self, point: Point) -> Point | None:
-        """The best point that beats `point`, but was dropped for being too close to a constraint to tell."""
-        costs = [
-            (self.cost_of(runner.point)[0], runner.point) for runner in self._runners.values() if runner.borderline
-        ]
-        cost, best = min(costs, key=lambda pair: pair[0], default=(math.inf, None))
-        return best if cost < self.cost_of(point)[0] else None
-
-    def is_feasible(self, point: Point, tolerance: float) -> bool:
-        for level in itertools.count(self._reached(point)):
-            alive, standing = self.standing([point], level)
-            if not alive:
-                break
-            holds, fails = self._feasibility(alive, standing, tolerance)
-            if holds[0] or fails[0]:
-                return bool(holds[0])
-        return False
+def _rates_only(*arguments: Any) -> np.ndarray | None:
+    outcome = _attempt(*arguments)
+    return None if isinstance(outcome, UnstableError) else outcome[0][:, 1:] / outcome[0][:, :1]

@@ -1,18 +1,20 @@
 """Where the parameters may go, as far as is known without simulating: bounds, exact constraints and loads."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from sa_opt.errors import InputError
-from sa_opt.expressions import Vector, evaluate_all
 from sa_opt.models.base import Point, Role
-from sa_opt.optimizers.protocol import Linearised
 from sa_opt.optimizers.space import Space
-from sa_opt.optimizers.steps import best_step
 from sa_opt.problem import Problem
+from sa_opt.search import constraints
+from sa_opt.search.constraints import Constraints, Exact
+
+_WIDEST_HOLE = 100
+"""Grid points in a row that may be meaningless with more beyond, as where `0.37 * staff` must be whole."""
 
 _FINE_STEPS = 4096
 """Grid points for a parameter that is continuous, but with which the cost moves in jumps."""
@@ -27,16 +29,23 @@ class Region:
         self.units = {name: unit for name in free if (unit := self._unit(name))}
         self.discrete = list(self.units)
         self.continuous = [name for name in free if name not in self.units]
-        exact, limits = problem.goals.exact, problem.simulator.limits
-        self.labels = [*(constraint.text for constraint in exact), *limits]
-        self._nodes = [*(constraint.excess for constraint in exact), *limits.values()]
-        self._sides = [side for constraint in exact for side in constraint.sides]
-        self._vector = Vector(self._nodes, self.continuous)
-        self._equations = np.array([constraint.relation == "==" for constraint in exact] + [False] * len(limits), bool)
-        constrained = frozenset().union(*(node.names for node in self._nodes))
+        self.free = [*self.continuous, *self.discrete]
+        limits = constraints.of_model(problem)
+        everything = [*constraints.of_job(problem), *limits]
+        constrained = frozenset().union(*(member.excess.names for member in everything))
         self.space = self._space(self.continuous, np.array([name in constrained for name in self.continuous], bool))
         self.grid = self._space(self.discrete, True)
-        self.free = [*self.continuous, *self.discrete]
+
+        def group(members: list[Exact], movable: bool | None) -> Constraints:
+            kept = [m for m in members if movable is None or movable != m.excess.names.isdisjoint(self.continuous)]
+            return Constraints(kept, self.continuous, self.space)
+
+        self.exact = group(everything, None)
+        self.movable, self.on_grid = group(everything, True), group(everything, False)
+        """Those that continuous parameters can mend, and the rest."""
+        self.validity = group(limits, True)
+        self.meaningless: dict[tuple[float, ...], str] = {}
+        """The points that were skipped because the model has no meaning there, and why."""
 
     def _unit(self, name: str) -> float:
         problem = self.problem
@@ -66,6 +75,9 @@ class Region:
     def position_of(self, point: Point) -> np.ndarray:
         return np.append(self.unit_of(point), self.grid.to_unit(np.array([point[name] for name in self.discrete])))
 
+    def whole_part(self, point: Point) -> tuple[float, ...]:
+        return tuple(point[name] for name in self.discrete)
+
     def unit_of(self, point: Point) -> np.ndarray:
         return self.space.to_unit(np.array([point[name] for name in self.continuous]))
 
@@ -73,56 +85,32 @@ class Region:
         """`point` with its continuous parameters at `u`."""
         return {**point, **dict(zip(self.continuous, self.space.to_real(u).tolist(), strict=True))}
 
-    def violations(self, point: Mapping[str, Any]) -> np.ndarray:
-        """By how much each exact constraint is broken, relative to its sides, beyond rounding."""
-        if not self._nodes:
-            return np.zeros(0)
-        excess, sides = np.split(np.array(evaluate_all([*self._nodes, *self._sides], point), float), [len(self._nodes)])
-        sizes = np.ones(len(excess))
-        sizes[: len(sides) // 2] = np.abs(sides).reshape(-1, 2).max(axis=1, initial=0)
-        sizes = np.where(sizes > 0, sizes, 1)
-        relative = np.where(self._equations, np.abs(excess), excess) / sizes
-        return np.where(relative <= 1e-12, 0, np.nan_to_num(np.maximum(relative, 0), nan=1e9, posinf=1e9))
-
-    def linearised(self, point: Point, u: np.ndarray) -> Linearised:
-        at = self.moved(point, u)
-        return Linearised(self._vector(at), self._vector.jacobian(at) * self.space.stretch(u), self._equations)
-
-    def project(self, point: Point, u: np.ndarray) -> np.ndarray | None:
-        """Newton's method for the nearest continuous values that meet the exact constraints."""
-        u = np.clip(u, 0, 1)
-        if not self._nodes:
-            return u
-        for attempt in range(40):
-            if not self.violations(self.moved(point, u)).any():
-                return u
-            constraints = self.linearised(point, u)
-            if not (len(u) and np.isfinite(constraints.slopes).all() and np.isfinite(constraints.values).all()):
-                break
-            # Solving for a magnified step gets below the solver's own tolerance.
-            excess = np.where(self._equations, np.abs(constraints.values), constraints.values)
-            zoom = 1 / np.clip((excess / (np.linalg.norm(constraints.slopes, axis=1) + 1e-300)).max(), 1e-14, 1)
-            inside = constraints._replace(values=constraints.values * zoom + 1e-9 * (attempt > 1) * ~self._equations)
-            step = best_step(np.eye(len(u)), np.zeros(len(u)), -u * zoom, (1 - u) * zoom, inside)
-            if not step.move.any():
-                break
-            u = np.clip(u + step.move / zoom, 0, 1)
-        # A side near zero hides the size of its terms, and with it the size of their rounding.
-        constraints = self.linearised(point, u)
-        excess = np.where(self._equations, np.abs(constraints.values), constraints.values)
-        return u if np.all(excess <= 1e-13 * np.abs(constraints.slopes).sum(axis=1)) else None
-
     def repaired(self, point: Point) -> dict[str, float] | None:
         """`point`, with its continuous parameters moved if need be to meet the exact constraints."""
-        if not self.violations(point).any():
+        return None if self.on_grid.violations(point).any() else self.projected(point)
+
+    def projected(self, point: Point) -> dict[str, float] | None:
+        """As `repaired`, but blind to constraints on discrete parameters alone."""
+        if not self.movable.violations(point).any():
             return dict(point)
-        u = self.project(point, self.unit_of(point))
+        u = self.movable.project(point, self.unit_of(point))
         return None if u is None else self.moved(point, u)
+
+    def setting(self, point: Point) -> Any:
+        """The simulator's setting. Raises `InputError` where the model is meaningless, and keeps a note of that."""
+        try:
+            return self.problem.simulator.configure(point)
+        except InputError as error:
+            # A rate of zero on a continuous parameter's bound hides nothing, and a known limit is a constraint.
+            on_bound = any(point[name] in (self.problem.low[name], self.problem.high[name]) for name in self.continuous)
+            if not on_bound and not self.exact.violations(point).any():
+                self.meaningless.setdefault(tuple(point.values()), str(error))
+            raise
 
     def loads(self, point: Point) -> np.ndarray | None:
         """None where the model is meaningless."""
         try:
-            return np.array([0.0, *self.problem.simulator.loads(self.problem.simulator.configure(point)).values()])
+            return np.array([0.0, *self.problem.simulator.loads(self.setting(point)).values()])
         except InputError:
             return None
 
@@ -130,3 +118,14 @@ class Region:
         """Infinite where the model is meaningless."""
         loads = self.loads(point)
         return math.inf if loads is None else float(loads.max())
+
+    def beyond(self, point: Point, name: str, sign: int) -> Iterator[dict[str, float]]:
+        """The next grid points along one discrete parameter, as far as a hole in the valid ones may reach."""
+        value = point[name]
+        for _ in range(_WIDEST_HOLE):
+            if value == (value := self.snapped(name, value + sign * self.units[name])):
+                return
+            yield {**point, name: value}
+
+    def next_valid(self, point: Point, name: str, sign: int) -> dict[str, float] | None:
+        return next((other for other in self.beyond(point, name, sign) if self.loads(other) is not None), None)

@@ -6,17 +6,18 @@ import numpy as np
 
 from sa_opt.errors import UnstableError
 from sa_opt.models.base import Point
-from sa_opt.search import starts
-from sa_opt.search.ending import Ending
+from sa_opt.search.evidence import DeadEnd, Evidence
 from sa_opt.search.race import Race
-from sa_opt.search.search import Found, Search
+from sa_opt.search.search import Search
+from sa_opt.search.selection import Selection
+from sa_opt.search.starts import candidates, corners, first_guess
 
 _MOST_BASINS = 3
 
 
 class Screening(NamedTuple):
-    race: Race
-    seeds: list[Point]
+    selection: Selection
+    starts: list[Point]
     """The job's own start if it is usable, then the best point of each of the best few basins."""
     stable: Point
     """A point that is known to have a steady state."""
@@ -24,32 +25,33 @@ class Screening(NamedTuple):
 
 def screen(search: Search) -> Screening:
     region = search.region
-    candidates = starts.candidates(region)
-    search.best = Found(candidates[0])
-    stable = _first_stable(search, candidates)
-    race = Race(search.problem, search.chains)
-    if len(candidates) == 1:
-        return Screening(race, [stable], stable)
-    runners, standing = race.standing([stable, *candidates], 0)
-    if not runners:
+    points = candidates(region)
+    search.best = Evidence(points[0])
+    stable = _first_stable(search, points)
+    race = Race(region, search.chains, search.chains.relaxation)
+    selection = Selection(race, search.standards)
+    if len(points) == 1:
+        return Screening(selection, [stable], stable)
+    standing = race.standing([stable, *points], 0)
+    if not standing.points:
         raise race.runner(stable).fault or AssertionError
-    ranks, positions = race.ranks(standing), np.array([region.position_of(runner.point) for runner in runners])
+    ranks, positions = search.standards.ranks(standing), np.array(list(map(region.position_of, standing.points)))
     distances = np.linalg.norm(positions[:, None] - positions, axis=2)
     nearest = np.argsort(distances, axis=1, kind="stable")[:, : 2 + 2 * positions.shape[1]]
-    seeds = [runners[k].point for k in np.argsort(ranks) if ranks[k] == ranks[nearest[k]].min()][:_MOST_BASINS]
-    if search.problem.start and runners[0].point == stable == starts.first_guess(region):
-        seeds = [stable, *(seed for seed in seeds if seed != stable)]
-    search.accept(Found(seeds[0], *race.cost_of(seeds[0])))
-    return Screening(race, seeds, stable)
+    starts = [standing.points[k] for k in np.argsort(ranks) if ranks[k] == ranks[nearest[k]].min()][:_MOST_BASINS]
+    if search.problem.start and standing.points[0] == stable == first_guess(region):
+        starts = [stable, *(start for start in starts if start != stable)]
+    search.accept(Evidence(starts[0], *race.cost_of(starts[0])))
+    return Screening(selection, starts, stable)
 
 
-def _first_stable(search: Search, candidates: list[dict[str, float]]) -> Point:
+def _first_stable(search: Search, points: list[dict[str, float]]) -> Point:
     """Settle the chains at some point. Many get a short trial, and then a few a long one."""
-    trials, faults = candidates[:24], []
+    trials, faults = points[:24], []
     if not search.problem.simulator.stable_below_full_load:
-        trials[1:1] = starts.corners(search.region)
-    for patience, points in ((2e7, trials), (5e8, trials[:3])):
-        for point in points:
+        trials[1:1] = corners(search.region)
+    for patience, tried in ((2e7, trials), (5e8, trials[:3])):
+        for point in tried:
             try:
                 search.settle(point, patience)
             except UnstableError as error:
@@ -57,4 +59,4 @@ def _first_stable(search: Search, candidates: list[dict[str, float]]) -> Point:
             else:
                 return point
     cause = f"No point tried within the bounds has a steady state: {faults[0]}."
-    raise Ending("unstable", f"{cause} Check the model, or widen the bounds.", candidates[0])
+    raise DeadEnd("stability", f"{cause} Check the model, or widen the bounds.", points[0])

@@ -1,21 +1,26 @@
-"""The plan of a search."""
+"""The plan of a search: screen the region, and hand over to the strategy that applies."""
 
-from sa_opt.search.continuous import solve_continuous
-from sa_opt.search.discrete import solve_discrete
-from sa_opt.search.ending import Ending
-from sa_opt.search.mixed import solve_mixed
-from sa_opt.search.screening import screen
-from sa_opt.search.search import ROUGH, Search
+from collections.abc import Iterator
+from typing import Protocol
+
+from sa_opt.search import continuous, few_whole, fixed, many_whole
+from sa_opt.search.evidence import Evidence
+from sa_opt.search.region import Region
+from sa_opt.search.screening import Screening, screen
+from sa_opt.search.search import Search
 
 
-def solve(search: Search, tolerance: float) -> None:
-    """Return once `search.best` is within `tolerance` of the best. Raises `Ending` if there is no answer."""
-    screening, region = screen(search), search.region
-    if region.continuous and region.discrete:
-        solve_mixed(search, screening, tolerance)
-    elif region.continuous:
-        solve_continuous(search, screening, tolerance)
-    elif region.discrete:
-        solve_discrete(search, screening, tolerance)
-    elif not screening.race.is_feasible(screening.stable, max(tolerance, ROUGH)):
-        raise Ending("infeasible", "", screening.stable)
+class Strategy(Protocol):
+    def applies(self, region: Region) -> bool: ...
+
+    def solve(self, search: Search, screening: Screening) -> Iterator[Evidence]:
+        """Yield an answer. Being resumed means that the fresh check disagreed, and `search.standards` know how."""
+
+
+STRATEGIES: list[Strategy] = [fixed, continuous, few_whole, many_whole]
+
+
+def solve(search: Search) -> Iterator[Evidence]:
+    """Raises `DeadEnd` if there is no usable point."""
+    strategy = next(strategy for strategy in STRATEGIES if strategy.applies(search.region))
+    yield from strategy.solve(search, screen(search))

@@ -8,15 +8,11 @@ import numpy as np
 from sa_opt.designs import spread_out
 from sa_opt.errors import InputError
 from sa_opt.models.base import Point
-from sa_opt.search.ending import Ending
+from sa_opt.search import balancing
+from sa_opt.search.evidence import DeadEnd
 from sa_opt.search.region import Region
+from sa_opt.search.settings import COMFORTABLE, FEW
 from sa_opt.simulation.placement import FULL
-
-COMFORTABLE = 0.97
-"""Above this load a point mixes too slowly to be tried on the off chance."""
-
-FEW = 8
-"""With more free parameters than this, a sample of the box says too little to be worth its cost."""
 
 _GOOD_ENOUGH = (0.0, 0.9)
 
@@ -28,17 +24,17 @@ def first_guess(region: Region) -> dict[str, float]:
 
 
 def candidates(region: Region) -> list[dict[str, float]]:
-    """The first guess if it is usable, then points spread over the region. Raises `Ending` if there are none."""
+    """The first guess if it is usable, then points spread over the region. Raises `DeadEnd` if there are none."""
     size, guess = len(region.free), first_guess(region)
     wanted = 1 if size > FEW else min(6 + 6 * len(region.continuous) + 14 * len(region.discrete), 80)
     found: dict[tuple[float, ...], dict[str, float]] = {}
-    positions = spread_out(wanted * (40 if region.labels and size <= FEW else 2), size)
+    positions = spread_out(wanted * (40 if len(region.exact) and size <= FEW else 2), size)
     for point in itertools.chain([guess], map(region.point_at, positions)):
         if (mended := region.repaired(point)) is not None and region.top_load(mended) < COMFORTABLE:
             found.setdefault(tuple(mended.values()), mended)
         if len(found) == wanted:
             break
-    return list(found.values()) or [rescued(region, guess, region.free)]
+    return list(found.values()) or [_rescued(region, guess)]
 
 
 def corners(region: Region) -> list[dict[str, float]]:
@@ -53,7 +49,7 @@ def _badness(region: Region, point: Point) -> tuple[tuple[float, float], Point]:
     """First the violation of the exact constraints, then a smooth version of the highest load."""
     mended = region.repaired(point)
     if mended is None:
-        return (float(region.violations(point).sum()), math.inf), point
+        return (float(region.exact.violations(point).sum()), math.inf), point
     loads = region.loads(mended)
     if loads is None:
         return (0.0, math.inf), mended
@@ -61,9 +57,17 @@ def _badness(region: Region, point: Point) -> tuple[tuple[float, float], Point]:
     return (0.0, top * float(np.sum((loads / top) ** 200) ** (1 / 200)) if top else 0.0), mended
 
 
-def rescued(region: Region, point: Point, names: list[str]) -> dict[str, float]:
-    """Move `names` by compass search until the point is usable. Raises `Ending` or `InputError` if it never is."""
-    best = _badness(region, point)
+def _rescued(region: Region, point: Point) -> dict[str, float]:
+    """Move until the point is usable. Raises `DeadEnd` or `InputError` if it never is.
+
+    Linear programs move all the parameters at once. A compass search goes on where they fail, as at a jump.
+    """
+    names = region.free
+    if region.loads(point) is None:
+        valid = (region.next_valid(point, name, sign) for name in region.discrete for sign in (1, -1))
+        point = next(filter(None, valid), point)
+    tried = [point, balancing.balanced(region, point)]
+    best = min((_badness(region, other) for other in tried), key=lambda pair: pair[0])
 
     def consider(position: np.ndarray, moving: list[str]) -> None:
         nonlocal best
@@ -82,15 +86,19 @@ def rescued(region: Region, point: Point, names: list[str]) -> dict[str, float]:
         before = best[0]
         for name, sign in itertools.product(names, (1, -1)):
             consider(region.position_of(best[1]) + sign * stride, [name])
+            if region.meaningless and name in region.units and (valid_point := region.next_valid(best[1], name, sign)):
+                consider(region.position_of(valid_point), [name])
         stride /= 1 if best[0] < (0.999 * before[0], 0.999 * before[1]) and best[0] != before else 2
     return _usable(region, dict(best[1]), best[0][0] > 0)
 
 
 def _usable(region: Region, point: dict[str, float], violated: bool) -> dict[str, float]:
     if violated:
-        broken = "; ".join(itertools.compress(region.labels, region.violations(point) > 0))
-        raise Ending(
-            "infeasible", f"No point within the bounds satisfies: {broken}. Widen the bounds or relax it.", point
+        broken = "; ".join(itertools.compress(region.exact.texts, region.exact.violations(point) > 0))
+        raise DeadEnd(
+            "constraints",
+            f"No point was found within the bounds that satisfies: {broken}. Widen the bounds or relax it.",
+            point,
         )
     simulator = region.problem.simulator
     try:
@@ -102,7 +110,7 @@ def _usable(region: Region, point: dict[str, float], violated: bool) -> dict[str
             within = "the bounds and constraints" if region.problem.goals.exact else "the bounds"
             amount = f"{load:.4g}" if load < 1e9 else "unbounded"
             cause = f"the lowest load found is {amount}, at {place}, and it must be below 1"
-            raise Ending(
-                "unstable", f"No point within {within} is stable: {cause}. Allow more capacity or less demand.", point
+            raise DeadEnd(
+                "stability", f"No point within {within} is stable: {cause}. Allow more capacity or less demand.", point
             )
     return point

@@ -26,6 +26,8 @@ _WATCHED = 12
 def selector(width: int, groups: Iterable[Sequence[int]]) -> Any:
     """A matrix, sparse if large, whose columns add up the groups of counters."""
     members = [np.asarray(group, dtype=int) for group in groups]
+    if not members:
+        return np.zeros((width, 0))
     columns = np.repeat(np.arange(len(members)), [len(group) for group in members])
     places = np.concatenate(members), columns
     if width * len(members) > 4096:

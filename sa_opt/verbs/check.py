@@ -1,6 +1,9 @@
 """Check an answer on fresh random numbers, and set it beside the starting point."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+
+import numpy as np
 
 from sa_opt.errors import InputError
 from sa_opt.measurement import OutOfEffort
@@ -8,50 +11,91 @@ from sa_opt.models.base import Point
 from sa_opt.problem import Problem
 from sa_opt.results import Baseline, ConstraintResult
 from sa_opt.search.region import Region
-from sa_opt.search.starts import COMFORTABLE, first_guess
+from sa_opt.search.settings import COMFORTABLE, UNSEEN
+from sa_opt.search.starts import first_guess
+from sa_opt.search.status import Support
 from sa_opt.simulation.chains import Chains
 from sa_opt.simulation.lab import Lab
 from sa_opt.verbs.common import reported, shortness
 from sa_opt.verbs.survey import Survey
 
-
-def check(lab: Lab, problem: Problem, point: Point, tolerance: float, most: float) -> tuple[Survey, list[str]]:
-    """Run until the objective's interval is ±4 tolerances, or for about `most` steps. Also returns any warning."""
-    chains = Chains(lab, problem.simulator, problem.goals.totals)
-    survey = Survey(problem, chains, point)
-    chains.settle(survey.setting, at_most=lab.left / 3)
-    survey.extend(min(max(400 * chains.relaxation, most / 16), lab.left))
-    objective = survey.objective()
-    wanted = survey.steps * ((objective.high - objective.low) / (8 * tolerance * survey.scale)) ** 2
-    more = min((most if problem.goals.simulated else min(wanted, most)) - survey.steps, lab.left)
-    if more > survey.steps / 2:
-        survey.extend(more)
-    return survey, shortness(chains, survey.steps)
+_BAND = 10
+"""Tolerances, as a share of its size, within which an equation in a metric counts as met."""
 
 
-def clearly_broken(problem: Problem, slacks: list[ConstraintResult]) -> list[ConstraintResult]:
-    """The constraints that fail by more than chance or rounding could explain."""
-    broken = []
-    for constraint, result in zip(problem.goals.constraints, slacks, strict=True):
-        slack = -abs(result.slack.value) if constraint.relation == "==" else result.slack.value
-        width = (result.slack.high - result.slack.low) * (2 if constraint.relation == "==" else 1)
-        broken += [result] * (constraint in problem.goals.simulated and slack < -width - 1e-12)
-    return broken
+class Check:
+    """A run at one point that shares nothing with the search."""
+
+    def __init__(self, lab: Lab, problem: Problem, point: Point, tolerance: float) -> None:
+        self._lab, self._problem, self._point, self._tolerance = lab, problem, point, tolerance
+        self._chains = Chains(lab, problem.simulator, problem.goals.totals)
+        self.survey = Survey(problem, self._chains, point)
+
+    def measure(self, most: float) -> None:
+        """Run until the objective's interval is ±4 tolerances, or for about `most` steps."""
+        lab, survey = self._lab, self.survey
+        self._chains.settle(survey.setting, at_most=lab.left / 3)
+        survey.extend(min(max(400 * self._chains.relaxation, most / 16), lab.left))
+        objective = survey.objective()
+        wanted = survey.steps * ((objective.high - objective.low) / (8 * self._tolerance * survey.scale)) ** 2
+        more = min((most if self._problem.goals.simulated else min(wanted, most)) - survey.steps, lab.left)
+        if more > survey.steps / 2:
+            survey.extend(more)
+
+    def decide(self, most: float) -> None:
+        """Run on until the constraints are shown met or broken, unless `most` steps would clearly not do it."""
+        survey = self.survey
+        while (
+            self.support()[0] == Support.UNDECIDED
+            and (more := min(survey.steps / 2, self._lab.left)) > survey.steps / 8
+        ):
+            slacks = [constraint.slack for constraint in self.support()[1]]
+            narrowing = (survey.steps / most) ** 0.5
+            if narrowing >= 1 or any(abs(e.value) < (narrowing - 0.5) * (e.high - e.low) / 2 for e in slacks):
+                break
+            survey.extend(more)
+
+    @property
+    def warnings(self) -> list[str]:
+        return shortness(self._chains, self.survey.steps)
+
+    def support(self) -> tuple[Support, list[ConstraintResult]]:
+        """A constraint is met if all of its slack's interval is. Also returns the broken ones, or the undecided."""
+        goals, rates = self._problem.goals, self._chains.rates
+        if not goals.simulated:
+            return Support.MET, []
+        simulated = {constraint.text for constraint in goals.simulated}
+        results = [result for result in self.survey.constraints() if result.text in simulated]
+        low, high = np.array([(result.slack.low, result.slack.high) for result in results]).T
+        equations = np.array([constraint.relation == "==" for constraint in goals.simulated])
+        band = _BAND * self._tolerance * goals.limits(rates, self._point)
+        unseen = goals.rarity(rates, self._point)[1:] * UNSEEN / self.survey.steps
+        broken = np.where(equations, (high < -band) | (low > band), high < 0)
+        met = np.where(equations, ~broken, low >= unseen)
+        if broken.any():
+            return Support.BROKEN, [results[k] for k in np.flatnonzero(broken)]
+        return Support.MET if met.all() else Support.UNDECIDED, [results[k] for k in np.flatnonzero(~met)]
 
 
 def with_prices(
-    problem: Problem, slacks: list[ConstraintResult], multipliers: tuple[float, ...]
+    problem: Problem, slacks: list[ConstraintResult], prices: Mapping[str, float]
 ) -> list[ConstraintResult]:
     goals = problem.goals
-    by_text = {
-        constraint.text: value for constraint, value in zip([*goals.simulated, *goals.exact], multipliers, strict=False)
-    }
     return [
-        replace(slack, shadow_price=goals.sign * by_text[c.text] * (1 if c.relation == ">=" else -1) + 0.0)
-        if c.text in by_text
+        replace(slack, shadow_price=goals.sign * prices[c.text] * (1 if c.relation == ">=" else -1) + 0.0)
+        if c.text in prices
         else slack
         for c, slack in zip(goals.constraints, slacks, strict=True)
     ]
+
+
+def _clearly_broken(problem: Problem, slacks: list[ConstraintResult]) -> bool:
+    """Whether a constraint fails by more than chance or rounding could explain."""
+    for constraint, result in zip(problem.goals.constraints, slacks, strict=True):
+        slack = -abs(result.slack.value) if constraint.relation == "==" else result.slack.value
+        if slack < -(result.slack.high - result.slack.low) * (2 if constraint.relation == "==" else 1) - 1e-12:
+            return True
+    return False
 
 
 def baseline(lab: Lab, region: Region, steps: float) -> Baseline | None:
@@ -66,7 +110,7 @@ def baseline(lab: Lab, region: Region, steps: float) -> Baseline | None:
         if not chains.settled:
             return None
         survey.extend(max(steps, 100 * chains.relaxation))
-        feasible = not (region.violations(point).any() or clearly_broken(problem, survey.constraints()))
+        feasible = not (region.exact.violations(point).any() or _clearly_broken(problem, survey.constraints()))
         return Baseline(reported(problem, point), survey.objective(), feasible)
     except (InputError, OutOfEffort):
         return None

@@ -9,6 +9,7 @@ from sa_opt.errors import InputError, suggest
 from sa_opt.optimizers import Optimizer, Polyak, RobbinsMonro
 from sa_opt.problem import Problem
 from sa_opt.results import Estimate, Result
+from sa_opt.search.region import Region
 from sa_opt.search.search import Search
 from sa_opt.simulation.choice import EstimatorLike, resolve
 from sa_opt.simulation.sampler import summary
@@ -47,22 +48,23 @@ def minimize(
         horizon = None if horizon is None else arguments.whole("horizon", horizon, 1)
         tolerance = None if tolerance is None else arguments.tolerance(tolerance)
         options = {"seed": seed, "estimator": getattr(chosen, "name", "auto"), "optimizer": rule.name}
-        search = Search(lab, problem, chosen, rule, horizon)
-        default = TOLERANCE_ON_A_GRID if search.region.discrete else TOLERANCE
+        region = Region(problem)
+        default = TOLERANCE_ON_A_GRID if region.discrete else TOLERANCE
         default = TOLERANCE_UNDER_PROMISES if problem.goals.simulated else default
-        run = Run(lab, search, tolerance or default, progress)
-        run.finish()
+        search = Search(lab, region, tolerance or default, chosen, rule, horizon)
+        run = Run(lab, search, progress)
+        status, message = run.finish()
         best, x = search.best, reported(problem, search.best.point)
         estimators = search.sampler.estimators | dict.fromkeys(search.region.discrete, _COMPARISON)
         doubts = horizon_bias(search.sampler.lead, horizon)[1] if horizon and search.sampler.choices.rivals else []
         return Result(
             x=x,
-            status=run.status,
-            message=run.message,
+            status=status,
+            message=message,
             objective=run.objective,
             parameters={name: Estimate(x[name], *ends) for name, ends in best.intervals.items()},
             metrics=run.metrics,
-            constraints=check.with_prices(problem, run.slacks, best.multipliers) if run.slacks else [],
+            constraints=check.with_prices(problem, run.slacks, best.prices) if run.slacks else [],
             gap=best.gap if math.isfinite(best.gap) else None,
             estimator=summary(estimators, chosen if search.region.continuous else None),
             estimators=estimators,
@@ -71,7 +73,7 @@ def minimize(
             baseline=run.baseline,
             history=run.history,
             steps=lab.steps,
-            warnings=[*problem.warnings, *search.warnings, *run.warnings, *doubts],
+            warnings=[*problem.warnings, *run.warnings, *doubts],
             settings=settings(problem, **options, tolerance=tolerance, max_steps=max_steps, horizon=horizon),
         )
 

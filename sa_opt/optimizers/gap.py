@@ -1,6 +1,6 @@
-"""How good is an answer? The stopping rule, the intervals for the parameters and the safety margins.
+"""The bound on an answer's gap, the intervals for the parameters and the safety margins.
 
-By the Polyak–Ruppert limit, the optimum of the pooled quadratic model is normal around the true one, with
+By the Polyak–Ruppert limit, the optimum of the window's quadratic model is normal around the true one, with
 covariance H⁻¹·Cov(gradient)·H⁻¹ along the binding constraints. The gap is the quadratic form of that error.
 """
 
@@ -11,35 +11,39 @@ import numpy as np
 
 from sa_opt.measurement import Measurement
 from sa_opt.optimizers.protocol import Linearised, Oracle
+from sa_opt.optimizers.settings import SPREADS, SURPLUS
 from sa_opt.optimizers.steps import Response, Step, best_step, joined
 
-MARGIN = 2.0
-"""Standard errors by which a measured constraint must hold. A little over 1.645, as the run chooses when to stop."""
 
-_SPREADS = 2.6
-"""2 gives the 95% point of a χ² gap. The rest is for skew, and because the run chooses when to stop."""
+class Target(NamedTuple):
+    """What an answer must achieve."""
 
-NEARBY = 0.05
-"""A share of each parameter's range."""
+    tolerance: float
+    """The most gap, as a share of the measurement's scale."""
+    caution: float = 0.0
+    """Standard errors by which each measured constraint must hold. At 0, their noise is no part of the gap."""
 
 
-class Verdict(NamedTuple):
-    answer: np.ndarray
+class Answer(NamedTuple):
+    u: np.ndarray
     gap: float
-    """A 95% upper bound on the answer's distance from the best objective."""
+    """A 95% upper bound on the distance from the best objective."""
     low: np.ndarray
     high: np.ndarray
     """95% intervals for the best point."""
     multipliers: np.ndarray
     """Of the measured constraints, then of the exact ones."""
     measurement: Measurement
-    local: bool = False
-    """Whether the gap is only to the best point `NEARBY`."""
+    flat: bool = False
+    """Whether the objective is so flat that the gap is only to the best point within `NEARBY`."""
 
     @classmethod
-    def unsettled(cls, answer: np.ndarray, measured: Measurement, multipliers: np.ndarray) -> "Verdict":
+    def unsettled(cls, u: np.ndarray, measured: Measurement, multipliers: np.ndarray) -> "Answer":
         """An answer of which nothing can yet be said."""
-        return cls(answer, math.inf, np.zeros_like(answer), np.ones_like(answer), multipliers, measured)
+        return cls(u, math.inf, np.zeros_like(u), np.ones_like(u), multipliers, measured)
+
+    def meets(self, target: Target) -> bool:
+        return self.gap < target.tolerance * self.measurement.scale
 
 
 def constraints_at(oracle: Oracle, u: np.ndarray, measured: Measurement, gain: float = 1.0) -> Linearised:
@@ -76,9 +80,9 @@ def _surely_binding(
     return binding | constraints.equations, pinned
 
 
-def judge(
-    oracle: Oracle, hessian: np.ndarray, centre: np.ndarray, measured: Measurement, answer: np.ndarray, tolerance: float
-) -> Verdict:
+def bound_gap(
+    oracle: Oracle, hessian: np.ndarray, centre: np.ndarray, measured: Measurement, answer: np.ndarray, target: Target
+) -> Answer:
     """Move `answer` the least way onto the constraints that bind, with their margins, and bound its gap."""
     constraints, count = constraints_at(oracle, centre, measured), len(oracle.equations)
     best = best_step(hessian, measured.slopes[0], -centre, 1 - centre, constraints, count)
@@ -86,19 +90,21 @@ def judge(
     errors = np.zeros(len(binding))
     # Even without noise, a sliver of the tolerance goes on a margin, as the constraint is only linearised.
     slivers = np.fmin(
-        0.05 * tolerance * measured.scale / np.abs(best.multipliers), 1e-4 * np.linalg.norm(constraints.slopes, axis=1)
+        0.02 * target.tolerance * measured.scale / np.abs(best.multipliers),
+        1e-4 * np.linalg.norm(constraints.slopes, axis=1),
     )
     errors[:count] = np.hypot(np.linalg.norm(measured.value_noise[:, 1:], axis=0), slivers[:count])
 
     answer = np.where(pinned, np.rint(centre + best.move), answer)
-    values = constraints.values + constraints.slopes @ (answer - centre) + MARGIN * errors * ~constraints.equations
+    margins = target.caution * errors * ~constraints.equations
+    values = constraints.values + constraints.slopes @ (answer - centre) + margins
     safe = Linearised(values, constraints.slopes, binding)
     correction = best_step(hessian, np.zeros(len(answer)), -answer * ~pinned, (1 - answer) * ~pinned, safe, count)
     if not correction.feasible:
         correction = best_step(hessian, 0 * answer, -answer, 1 - answer, safe._replace(equations=constraints.equations))
     answer = answer + correction.move
     if not (best.feasible and correction.feasible):
-        return Verdict.unsettled(oracle.toward(centre, 0 * centre), measured, best.multipliers)
+        return Answer.unsettled(oracle.toward(centre, 0 * centre), measured, best.multipliers)
     answer = oracle.toward(centre, answer - centre)
 
     noise = step_noise(hessian, best, measured, constraints.slopes, binding, pinned)
@@ -107,7 +113,8 @@ def judge(
     known = (measured.slopes[0] + hessian @ best.move) @ offset + offset @ hessian @ offset / 2
     covariance, whitened = (noise @ root).T @ (noise @ root), offset @ root
     spread = math.sqrt(np.square(covariance).sum() / 2 + max(whitened @ covariance @ whitened, 0))
-    gap = abs(known) + np.trace(covariance) / 2 + _SPREADS * spread + MARGIN * np.abs(best.multipliers) @ errors
+    surplus = min(SURPLUS, target.caution) * np.abs(best.multipliers) @ errors
+    gap = abs(known) + np.trace(covariance) / 2 + SPREADS * spread + surplus
     half_widths = 1.96 * np.linalg.norm(noise, axis=0)
     low, high = np.minimum(optimum - half_widths, answer), np.maximum(optimum + half_widths, answer)
-    return Verdict(answer, float(gap), low, high, best.multipliers, measured)
+    return Answer(answer, float(gap), low, high, best.multipliers, measured)

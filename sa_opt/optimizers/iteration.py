@@ -1,0 +1,235 @@
+"""The projected Robbins–Monro iteration, with automatic gains and a stopping rule.
+
+    u ← Π(u − a·H⁻¹·g)
+
+H is the learnt curvature, Π the projection in its metric, and the gain a follows from the share of the window's
+effort that went into g. Whenever a clear signal takes the iterate out of the region in which H was measured, the
+window is emptied, so the gain returns to 1. The search thus travels by Newton steps, and averages once it has arrived.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from sa_opt.measurement import Measurement, OutOfEffort
+from sa_opt.optimizers import probing, settings, trust
+from sa_opt.optimizers.curvature import Curvature, at_least
+from sa_opt.optimizers.gap import Answer, Target, bound_gap, constraints_at, lagrangian, step_noise
+from sa_opt.optimizers.protocol import Impassable, Infeasible, Oracle
+from sa_opt.optimizers.state import State
+from sa_opt.optimizers.steps import Step, best_step
+from sa_opt.optimizers.trust import Departure
+from sa_opt.optimizers.window import Entry, Window
+
+
+class Rule(Protocol):
+    """What sets one optimizer apart from another."""
+
+    def automatic_gain(self, share: float) -> float: ...
+
+    def answer(self, iterates: np.ndarray, efforts: np.ndarray) -> np.ndarray: ...
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """`state = init(u)`, then `state = step(state)` until `terminate(state)`."""
+
+    oracle: Oracle
+    rule: Rule
+    target: Target
+
+    def init(self, u: np.ndarray, reach: float = settings.FIRST_REACH) -> State:
+        """`reach` is the distance over which the objective is expected to be about quadratic."""
+        curvature, share = Curvature.unknown(u, reach), reach / settings.FIRST_REACH
+        return State(u, curvature, Window(curvature.widths), radius=share * settings.FIRST_RADIUS)
+
+    def step(self, state: State) -> State:
+        """One measurement and one move. Raises `Infeasible`, `Impassable` or `OutOfEffort` if there can be no more."""
+        try:
+            state, measured = self._arrive(state) if state.travelling else self._measure_again(state)
+            state, step = self._update(state, measured)
+            state = self._watch_violation(state, step)
+            if not state.curvature.covers(state.u):
+                state = self._depart(state) or self._hold_back(state)
+            return state if state.travelling else self._assess(state)
+        except Impassable as barrier:
+            if barrier.final or state.setbacks >= settings.MOST_SETBACKS:
+                raise
+            return _set_back(state)
+
+    def terminate(self, state: State) -> bool:
+        """The stopping rule: the 95% bound on the gap is below the tolerance, and what it rests on is trusted."""
+        return state.trusted and state.answer is not None and state.answer.meets(self.target)
+
+    # The move
+
+    def _update(self, state: State, measured: Measurement) -> tuple[State, Step]:
+        """u ← Π(u − a·H⁻¹·g), and the new iterate joins the window."""
+        gain = self.rule.automatic_gain(state.effort / (state.window.spent + state.effort))
+        step = self._newton(state, state.u, measured, gain)
+        u = self.oracle.toward(state.u, step.move)
+        entry = Entry(state.u, measured, state.effort, u, self._scatter(state, state.u, measured, step))
+        window = state.window.added(entry, state.curvature.convex.lower, self.target.tolerance * measured.scale)
+        return replace(state, u=u, window=window, last=Departure(state.u, measured, step), trusted=False), step
+
+    def _newton(self, state: State, u: np.ndarray, measured: Measurement, gain: float) -> Step:
+        """The least of the quadratic model within the trust region. H is damped where the gradient is mostly noise."""
+        upper, lower = state.curvature.convex
+        if state.curvature.fits:
+            multipliers = state.answer.multipliers if state.answer else np.zeros(len(self.oracle.equations))
+            hessian = (upper + 2 * lower) / 3 + gain * trust.damping(lagrangian(measured.slope_noise, multipliers))
+        else:
+            hessian = upper * (np.abs(measured.slopes[0]).max() + self.target.tolerance * measured.scale)
+        return self._projected(u, measured, hessian, gain, state.radius)
+
+    def _projected(self, u: np.ndarray, measured: Measurement, hessian: np.ndarray, gain: float, radius: float) -> Step:
+        constraints, measured_count = constraints_at(self.oracle, u, measured, gain), len(self.oracle.equations)
+        low, high = np.maximum(-u, -radius), np.minimum(1 - u, radius)
+        step = best_step(hessian, gain * measured.slopes[0], low, high, constraints, measured_count)
+        return step._replace(multipliers=step.multipliers / gain)
+
+    def _scatter(self, state: State, u: np.ndarray, measured: Measurement, step: Step) -> float:
+        rows, hessian = constraints_at(self.oracle, u, measured).slopes, state.curvature.convex.upper
+        noise = step_noise(hessian, step, measured, rows, step.multipliers != 0, step.bound_multipliers != 0)
+        return float(np.einsum("bi,bi->", noise @ hessian, noise))
+
+    # The gap
+
+    def _assess(self, state: State) -> State:
+        """Bound the gap of the rule's answer. Then renew whatever that bound or the next step would lean on."""
+        window, curvature = state.window, state.curvature
+        (centre, mean), u = window.mean, self.rule.answer(window.iterates, window.efforts)
+        answer = self._bounded(state, u)
+        trusted = answer.meets(self.target) and len(window.entries) >= settings.FEWEST_ITERATES
+        effort = max(window.spent / 2, curvature.effort)
+        if self._in_doubt(state, answer, trusted, effort) and self.oracle.left > 3 * effort:
+            curvature, trusted = self._probe(state, centre, mean, answer.multipliers, window.spent, effort), False
+        effort = max(state.effort, settings.GROWTH * window.spent)
+        if not trusted and self.oracle.review(centre, window.spent, curvature.widths, answer.multipliers):
+            effort = window.spent / 4
+            return replace(state, u=u, answer=answer, curvature=curvature, travelling=True, last=None, effort=effort)
+        if np.any((curvature.widths < 0.6 * window.widths) & self.oracle.smoothed):
+            window = Window(curvature.widths)  # Its measurements are of a smoother objective.
+        return replace(state, answer=answer, trusted=trusted, curvature=curvature, window=window, effort=effort)
+
+    def _bounded(self, state: State, u: np.ndarray) -> Answer:
+        """Where the objective is flat, ruling out a gain anywhere in the box can take for ever. So once the oracle's
+        patience is spent, only a gain nearby has to be ruled out, and the answer says so."""
+        (centre, mean), hessian = state.window.mean, state.curvature.convex.lower
+        answer = bound_gap(self.oracle, hessian, centre, mean, u, self.target)
+        if not answer.meets(self.target) and state.spent > self.oracle.patience:
+            floor = 2 * self.target.tolerance * mean.scale / (math.sqrt(len(u)) * settings.NEARBY**2)
+            local = bound_gap(self.oracle, at_least(hessian, floor), centre, mean, u, self.target)
+            answer = local._replace(low=answer.low, high=answer.high, flat=True) if local.meets(self.target) else answer
+        return answer if state.curvature.covers(answer.u) else Answer.unsettled(u, mean, answer.multipliers)
+
+    def _in_doubt(self, state: State, answer: Answer, stopping: bool, effort: float) -> bool:
+        """Whether the curvature is worth measuring again with `effort`. It is looked at harder before stopping."""
+        window, curvature, mean = state.window, state.curvature, answer.measurement
+        if curvature.doubt > settings.MOST_DOUBT and window.spent > (3 if stopping else 8) * curvature.effort:
+            return True
+        if not stopping and window.additions % 4:
+            return False
+        noise = lagrangian(mean.slope_noise, answer.multipliers) * math.sqrt(window.spent / effort)
+        return probing.overreached(curvature, noise, mean.scale, self.target.tolerance)
+
+    # Measuring
+
+    def _measure(self, state: State) -> tuple[State, Measurement]:
+        wanted = max(state.effort, self.oracle.least)
+        effort = min(wanted, 0.95 * self.oracle.left)
+        if effort < max(self.oracle.least, wanted / 3):  # A step on so little could only spoil the answer.
+            raise OutOfEffort
+        (measured,) = self.oracle.measure([state.u], effort, state.curvature.widths)
+        return replace(state, effort=effort, spent=state.spent + effort), measured
+
+    def _measure_again(self, state: State) -> tuple[State, Measurement]:
+        state, measured = self._measure(state)
+        return self._resized(state, measured), measured
+
+    def _resized(self, state: State, measured: Measurement) -> State:
+        if state.last is None:
+            return state
+        return replace(
+            state, radius=trust.next_radius(state.radius, state.last, state.u, measured, self.oracle.equations)
+        )
+
+    def _arrive(self, state: State) -> tuple[State, Measurement]:
+        """Measure at a new place, and the curvature there. A step that did clear harm is first partly taken back."""
+        for retreats_left in (2, 1, 0):
+            self.oracle.arrive(state.u)
+            state, measured = self._measure(state)
+            if not (state.last and retreats_left and trust.did_harm(state.last, measured, self.target.tolerance)):
+                break
+            way = (state.u - state.last.point) / 2.5
+            state = replace(state, u=self.oracle.toward(state.last.point, way), radius=float(np.abs(way).max()))
+        state = self._resized(state, measured)
+        multipliers = self._newton(state, state.u, measured, 1.0).multipliers
+        curvature = self._probe(state, state.u, measured, multipliers, state.effort, state.effort)
+        answer, window = Answer.unsettled(state.u, measured, multipliers), Window(curvature.widths)
+        return replace(state, curvature=curvature, answer=answer, window=window, travelling=False), measured
+
+    def _probe(
+        self, state: State, u: np.ndarray, measured: Measurement, multipliers: np.ndarray, behind: float, effort: float
+    ) -> Curvature:
+        limits = {"behind": behind, "effort": effort, "tolerance": self.target.tolerance}
+        return probing.probe(self.oracle, state.curvature, u, measured, multipliers, **limits)
+
+    # Leaving the region that was probed
+
+    def _depart(self, state: State) -> State | None:
+        """Move on, unless the window's noise alone explains its step. The weaker that was, the more effort next."""
+        (centre, mean), hessian = state.window.mean, state.curvature.convex.upper
+        step = self._newton(state, centre, mean, 1.0)
+        if step.feasible:
+            free = self._projected(centre, mean, hessian, 1.0, 1.0)
+            signal, chance = free.move @ hessian @ free.move, self._scatter(state, centre, mean, step)
+            if signal < chance * max(1 + 2 / math.sqrt(len(centre)), settings.CLEAR_STEP):
+                return None
+        else:
+            signal, chance = np.square(mean.values[1:]).sum(), np.square(mean.value_noise[:, 1:]).sum()
+        factor = 1.5 if signal < 4 * chance else 0.5 if signal > 40 * chance else 1.0
+        least = 1.05 ** max(state.moves - 9, 0) * self.oracle.least  # A slow rise in effort ends any cycle.
+        u, unseen = self.oracle.toward(centre, step.move), mean._replace(values=np.full_like(mean.values, np.nan))
+        return replace(
+            state,
+            u=u,
+            answer=Answer.unsettled(u, unseen, step.multipliers),
+            travelling=True,
+            last=Departure(centre, mean, step),
+            effort=max(factor * state.window.efforts.sum(), least),
+            moves=state.moves + 1,
+        )
+
+    def _hold_back(self, state: State) -> State:
+        curvature = state.curvature
+        way = 0.95 * (state.u - curvature.centre) / curvature.distance(state.u)
+        u = self.oracle.toward(curvature.centre, way, keep=0)
+        return replace(state, u=u, window=state.window.ending_at(u))
+
+    def _watch_violation(self, state: State, step: Step) -> State:
+        mean = state.window.mean[1]
+        values, errors = mean.values[1:], np.linalg.norm(mean.value_noise[:, 1:], axis=0)
+        violations = np.where(self.oracle.equations, np.abs(values), values)
+        if step.feasible or not np.any(violations > 4 * errors):
+            return replace(state, stalls=0) if state.stalls else state
+        total = float(np.maximum(violations, 0).sum())
+        stalls = 0 if total < 0.98 * state.violation else state.stalls + 1
+        if stalls > settings.MOST_STALLS:
+            raise Infeasible
+        return replace(state, stalls=stalls, violation=min(total, state.violation))
+
+
+def _set_back(state: State) -> State:
+    """Nothing could be measured at or around `u`: go half the way back, and take shorter steps and probes."""
+    return replace(
+        state,
+        u=(state.u + state.last.point) / 2 if state.last else state.u,
+        curvature=replace(state.curvature, reach=state.curvature.reach / 2),
+        radius=state.radius / 2,
+        travelling=True,
+        trusted=False,
+        setbacks=state.setbacks + 1,
+    )

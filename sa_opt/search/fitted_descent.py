@@ -1,0 +1,308 @@
+"""A trust-region method for many whole numbers, on the additive model.
+
+1. Measure each single move within reach of the centre.
+2. Choose the best combination by cautious figures. If it gains enough, run it, and move there if the run agrees.
+3. Otherwise choose the best by hopeful figures. What that gains is a bound on the gap.
+4. If the bound is above the tolerance, run the moves behind it for longer, and go back to 2.
+
+The trust region has two parts: how far each parameter may go, and how many that share a counter may move together.
+"""
+
+import itertools
+import math
+from collections.abc import Container, Sequence
+
+import numpy as np
+
+from sa_opt.models.base import Point
+from sa_opt.search import knapsack, structure
+from sa_opt.search.additive import Aims, Table, tabulate
+from sa_opt.search.effects import Effects, Move
+from sa_opt.search.evidence import Evidence
+from sa_opt.search.knapsack import PENALTY, Cap, Plan, Rows
+from sa_opt.search.retuning import retuned
+from sa_opt.search.search import Search
+from sa_opt.search.settings import CLEARLY, PROBABLY, ROUGH
+
+_WORTH_A_STEP = 0.25
+"""The share of the tolerance that a step must gain. Smaller gains stay within the bound."""
+_MOST_LEAPS = 3
+"""Steps at one level that may end just short of a constraint's margin. With hundreds of them, one always does."""
+_LEAST_TEST = 4e8
+"""Nanoseconds that a test of the structure may take, however short the runs have been."""
+_A_ROUND = 3e7
+"""Nanoseconds of simulation that take about as long as choosing the moves does."""
+_SLOP = 0.1
+"""The finest that a trial is tuned, as a share of the tolerance."""
+
+
+class FittedDescent:
+    """`run` can be called again, with a finer tolerance. `top` is the level to which the centre has run."""
+
+    def __init__(self, search: Search, effects: Effects, reach: float, publicly: bool = False) -> None:
+        """`reach` is the share of each range that the first moves may cross."""
+        self._search, self._region, self.effects, self._publicly = search, search.region, effects, publicly
+        self._names = search.region.discrete
+        self._units = np.array(list(search.region.units.values()))
+        self._spans = (search.region.grid.high - search.region.grid.low) / self._units
+        self._reach = np.maximum(reach * self._spans, 1)
+        self._together = self._overall = len(self._names)
+        self._refuted: list[tuple[Move, ...]] = []
+        self.top = self._leaps = 0
+        self.tuned, self._tuned_to = Evidence(effects.centre, feasible=False), math.inf
+        self._tested: tuple[int, tuple[float, ...]] | None = None
+        self._idle: list[str] = []
+        self.path = [search.region.whole_part(effects.centre)]
+
+    @property
+    def centre(self) -> Point:
+        return self.effects.centre
+
+    def run(self, tolerance: float, thorough: bool, beaten: Container[tuple[float, ...]] = ()) -> Evidence | None:
+        """None if the centre turns out unsound, or joins a `beaten` path.
+
+        If `thorough`, the structure is tested before the bound is believed.
+        """
+        while True:
+            if self.path[-1] in beaten or (aims := self._aims(tolerance)) is None:
+                return None
+            table = self._table(aims, tolerance)
+            step = self._cautious(table, tolerance)
+            if len(step.moves) and step.gain > _WORTH_A_STEP * tolerance:
+                self._try(aims, table, step, tolerance)
+                continue
+            sure = bool(np.all(table.values[1:] + self._search.standards.caution * table.errors[1:] <= 0))
+            margin = self._search.standards.margin(tolerance) if len(table.values) > 1 else 0.0
+            hope = self._hopeful(table, sure, margin, tolerance)
+            gap = hope.bound + PROBABLY * aims.unseen(self.top)[0] + _SLOP * tolerance * bool(self._region.continuous)
+            hoped = [table.moves[k] for k in hope.moves]
+            if not (gap <= tolerance if sure else hope.violation > 0):
+                self._refine(hoped, table, tolerance)
+            elif not self._widen([*hoped, *self._faint(table, tolerance)]) and not (
+                thorough and self._relearn(tolerance)
+            ):
+                idle = (move for move, row in zip(table.moves, table.changes, strict=True) if not row.any())
+                self._idle = list(dict.fromkeys(self._names[move.owner] for move in idle))
+                cost, error = self.effects.race.cost_of(self.centre)
+                feasible, prices = sure and self.tuned.feasible, self.tuned.prices
+                return Evidence(self.centre, cost, error, gap, feasible=feasible, margin=margin, prices=prices)
+
+    def without_effect(self) -> list[str]:
+        """The parameters of which a single step changed nothing at all."""
+        return self._idle
+
+    # The model
+
+    def _tuning_tolerance(self, level: int, tolerance: float) -> float:
+        return max(ROUGH / 2**level, _SLOP * tolerance) if level else max(ROUGH, tolerance)
+
+    def _aims(self, tolerance: float) -> Aims | None:
+        """Tune the centre as finely as the level calls for, and run it."""
+        search, effects = self._search, self.effects
+        touched = effects.race.touches[1:] & effects.structure.moved[0].any(axis=0)
+        named = [not c.excess.names.isdisjoint(self._region.continuous) for c in search.problem.goals.simulated]
+        effects.shown = np.flatnonzero(touched.any(axis=1) | np.array(named, bool))
+        if (wanted := self._tuning_tolerance(self.top, tolerance)) < self._tuned_to:
+            if (found := retuned(search, self.centre, effects.shown, wanted)) is None:
+                return None
+            self.tuned, self._tuned_to, effects.centre = found, wanted, found.point
+        effects.must_be_feasible = self.tuned.feasible
+        if not effects.race.standing([self.centre], self.top).points:
+            return None
+        imposed = np.setdiff1d(np.arange(len(named)), effects.shown if self.tuned.feasible else [])
+        return Aims.at(effects.race, self.centre, self.tuned.prices, imposed, 10 * search.tolerance)
+
+    @property
+    def _least_reach(self) -> int:
+        """Moves of a few units let a knapsack trade one dear unit for several cheap ones, where runs are cheap."""
+        rows = 1 + self.effects.structure.conflicts.sum(axis=1).max()
+        return 1 if self._region.continuous or rows > 30 else 2 if rows > 8 else 3
+
+    def _offset(self, move: Move) -> float:
+        return (move.value - self.centre[self._names[move.owner]]) / self._units[move.owner]
+
+    def _moves(self) -> list[Move]:
+        """Within reach. They are ordered so that those packed in a run are of one size, and of mixed signs."""
+        region, centre, least = self._region, self.centre, self._least_reach
+        self._reach = np.maximum(self._reach, least)
+        distances = sorted({*range(1, least + 1), *(2**k for k in range(int(math.log2(self._reach.max())) + 1))})
+        within: dict[Move, None] = {}
+        for distance, first, (owner, name) in itertools.product(distances, (1, -1), enumerate(self._names)):
+            if distance <= self._reach[owner]:
+                value = region.snapped(name, centre[name] + first * (-1) ** owner * distance * self._units[owner])
+                within |= {Move(owner, value): None} if value != centre[name] else {}
+        self.effects.clear(list(within))
+        for move in list(within) if region.meaningless else ():
+            name, offset = self._names[move.owner], round(self._offset(move))
+            if (
+                abs(offset) == 1
+                and not self.effects.is_possible(move)
+                and (valid := region.next_valid(centre, name, offset))
+            ):
+                within[Move(move.owner, valid[name])] = None
+        return list(filter(self.effects.is_possible, within))
+
+    def _table(self, aims: Aims, tolerance: float) -> Table:
+        effects, moves = self.effects, self._moves()
+        effects.measure(
+            [move for move in moves if effects[move].level < 0], [], 0, self._tuning_tolerance(0, tolerance)
+        )
+        return tabulate(aims, effects, list(filter(effects.is_possible, moves)), self.top)
+
+    def _plan(self, table: Table, costs: np.ndarray, soft: Rows, tolerance: float) -> Plan:
+        owners = np.array([move.owner for move in table.moves], int)
+        numbers = {move: number for number, move in enumerate(table.moves)}
+        caps = [Cap(np.arange(len(owners)), self._overall)] * (self._overall < len(self._names))
+        for group in self.effects.structure.groups:
+            caps += [Cap(np.flatnonzero(group[owners]), self._together)] * int(group.sum() > self._together)
+        for moves in self._refuted:
+            if all(move in numbers for move in moves):
+                caps.append(Cap(np.array([numbers[move] for move in moves]), len(moves) - 1))
+        return knapsack.choose(owners, costs, soft, table.exact, caps, tolerance / 10)
+
+    def _cautious(self, table: Table, tolerance: float) -> Plan:
+        caution = self._search.standards.caution
+        values = table.values[1:] + caution * table.errors[1:]
+        soft = Rows(
+            values, table.changes[:, 1:] + (caution + 0.5 * np.sign(table.widening[:, 1:])) * table.widening[:, 1:]
+        )
+        soft = soft._replace(changes=np.maximum(soft.changes, table.changes[:, 1:] - caution * table.errors[1:]))
+        return self._plan(table, table.changes[:, 0] + table.change_errors[:, 0], soft, tolerance)
+
+    def _hopeful(self, table: Table, sure: bool, margin: float, tolerance: float) -> Plan:
+        """Rivals must meet the constraints with `margin` to spare, or with as much as a sure centre has."""
+        changes = table.changes - PROBABLY * table.change_errors
+        slop = np.array(
+            [self.effects[move].slop * (self.effects[move].tuned_to > _SLOP * tolerance) for move in table.moves]
+        )
+        values = table.values[1:] - PROBABLY * table.errors[1:] + margin
+        return self._plan(
+            table, changes[:, 0] - slop, Rows(np.minimum(values, 0) if sure else values, changes[:, 1:]), tolerance
+        )
+
+    # Steps
+
+    def _try(self, aims: Aims, table: Table, step: Plan, tolerance: float) -> None:
+        """Run the step itself. Move there if that is better, else distrust the model, else run for longer."""
+        moves, caution = [table.moves[k] for k in step.moves], self._search.standards.caution
+        point, wanted = self.effects.point(moves), self._tuning_tolerance(self.top, tolerance)
+        found = (
+            None
+            if self._region.on_grid.violations(point).any()
+            else retuned(self._search, point, self.effects.shown, wanted)
+        )
+        usable = found is not None and (found.feasible or not self.tuned.feasible)
+        here, there = aims.measured(self.centre, self.top), found and usable and aims.measured(found.point, self.top)
+        if not (found and here and there):
+            return self._distrust(moves)
+        errors = np.linalg.norm(there[1], axis=0) + aims.unseen(self.top)
+        merits = [
+            v[0] + PENALTY * np.maximum(v[1:] + caution * e[1:], 0).sum()
+            for v, e in ((here[0], table.errors), (there[0], errors))
+        ]
+        doubt = np.hypot(
+            np.linalg.norm(there[1] - here[1], axis=0), np.linalg.norm(table.change_errors[step.moves], axis=0)
+        )
+        surprise = there[0] - here[0] - table.changes[step.moves].sum(axis=0) - CLEARLY * doubt
+        wrong = surprise[0] > step.gain / 2 or bool(
+            np.any((surprise[1:] > 1e-9) & (there[0][1:] + caution * errors[1:] > 0))
+        )
+        leap = (
+            not wrong and there[0][0] < here[0][0] and self._leaps < _MOST_LEAPS and np.all(there[0][1:] < errors[1:])
+        )
+        if merits[1] < merits[0] or leap:
+            self._leaps += merits[1] >= merits[0]
+            self._move_to(found, wanted, moves)
+        elif wrong:
+            if not self._learn_at(found.point):
+                self._distrust(moves)
+        else:
+            self._refine(moves, table, tolerance)
+
+    def _move_to(self, found: Evidence, tuned_to: float, moves: Sequence[Move]) -> None:
+        search, effects = self._search, self.effects
+        if not search.is_steady(effects.race, found.point):
+            return self._distrust(moves)
+        lengths = np.zeros(len(self._names))
+        lengths[[move.owner for move in moves]] = [abs(self._offset(move)) for move in moves]
+        self._reach = np.where(lengths > 0, 2 * lengths, self._reach / 2)
+        self._together, self._overall = (min(2 * most, len(self._names)) for most in (self._together, self._overall))
+        self._refuted, self.tuned, self._tuned_to = [], found, tuned_to
+        effects.recentre(found.point)
+        self.path.append(self._region.whole_part(found.point))
+        if self._publicly:
+            search.accept(Evidence(found.point, *effects.race.cost_of(found.point)))
+        if self.top <= 1:
+            effects.rerace(effects.race.refitted(search.chains.relaxation))
+        if self._publicly and lengths.max() > 2 and is_worth_learning(search):
+            effects.restructure(structure.learn(effects.race, self.centre, effects.structure, 1))
+
+    def _learn_at(self, point: Point) -> bool:
+        """Look for links at `point` if it woke counters that have none, as a shortage does. Whether any were found."""
+        effects, race = self.effects, self.effects.race
+        here, there = (race.rates(race.runner(at), self.top)[0] for at in (self.centre, point))
+        woken = ~np.vstack(effects.structure.moved).any(axis=0) & (np.abs(there - here) > np.abs(here) / 2)
+        if not (woken.any() and is_worth_learning(self._search)):
+            return False
+        return effects.restructure(structure.learn(race, point, effects.structure, 1))
+
+    def _distrust(self, moves: Sequence[Move]) -> None:
+        """The effects of `moves` did not add up. Allow fewer together or, if they are few already, not these."""
+        taken = np.bincount([move.owner for move in moves], minlength=len(self._names))
+        most = int((self.effects.structure.groups @ taken).max(initial=0))
+        conflicts = self.effects.structure.conflicts
+        if most > 2:
+            self._together = max(most // 2, 2)
+        elif most == 2:
+            self._refuted += [(a, b) for a, b in itertools.combinations(moves, 2) if conflicts[a.owner, b.owner]]
+        elif len(moves) > 2:
+            self._overall = max(len(moves) // 2, 2)
+        else:
+            self._refuted.append(tuple(moves))
+
+    def _refine(self, moves: Sequence[Move], table: Table, tolerance: float) -> None:
+        """Lengthen the shortest runs behind `moves`. Single steps of other parameters come along."""
+        effects = self.effects
+        level = min((effects[move].level for move in moves), default=self.top) + 1
+        level += int(level < self.top - 1 or effects.race.work(level) < 2e6)
+        if level > self.top:
+            self.top, self._leaps = level, 0
+        self._widen([move for move in moves if effects[move].level >= self.top - 1])
+        hopes = table.changes[:, 0] - PROBABLY * table.change_errors[:, 0]
+        spare = [table.moves[k] for k in np.argsort(hopes, kind="stable") if abs(self._offset(table.moves[k])) <= 1]
+        behind, spare = ([move for move in some if effects[move].level < level] for some in (moves, spare))
+        if not self._region.continuous:
+            near = [move for move in table.moves if effects[move].level < level and abs(self._offset(move)) <= 3]
+            behind += near if effects.runs_for(near) * effects.race.work(level) < _A_ROUND else []
+        effects.measure(behind, spare, level, self._tuning_tolerance(level, tolerance))
+
+    # The edge of what has been looked at
+
+    def _faint(self, table: Table, tolerance: float) -> list[Move]:
+        """The moves that change the cost too little to show that going further cannot help."""
+        faint = np.abs(table.changes[:, 0]) - PROBABLY * table.change_errors[:, 0] < tolerance / len(self._names) / 4
+        return list(itertools.compress(table.moves, faint))
+
+    def _widen(self, moves: Sequence[Move]) -> bool:
+        """Double the reach wherever one of `moves` is at its edge. Whether there was any such."""
+        owners = [move.owner for move in moves if 2 * abs(self._offset(move)) > self._reach[move.owner]]
+        owners = [owner for owner in set(owners) if self._reach[owner] < 2 * self._spans[owner]]
+        self._reach[owners] *= 2
+        return bool(owners)
+
+    def _relearn(self, tolerance: float) -> bool:
+        """Test the structure. If counters leak, look longer for their links, or else share them. Whether any did."""
+        effects, race = self.effects, self.effects.race
+        if self._tested == (where := (self.top, self.path[-1])):
+            return False
+        self._tested, work, known = where, max(8 * race.work(self.top), _LEAST_TEST), effects.structure
+        leaking = structure.leaks(race, self.centre, known, tolerance, work)
+        if (leaking & known.links.any(axis=0)).any():
+            known = structure.learn(race, self.centre, known, max(int(work / race.work(0) / 16), 2))
+            leaking = structure.leaks(race, self.centre, known, tolerance, work)
+        return effects.restructure(structure.with_shared(known, leaking))
+
+
+def is_worth_learning(search: Search) -> bool:
+    """With fewer parameters, trying each alone is cheaper. But tuning must know which constraints it can mend."""
+    return len(search.region.discrete) > 2 or bool(search.problem.goals.simulated)

@@ -1,0 +1,20 @@
+"""The strategy where the bounds leave nothing to choose. Only the constraints are in question."""
+
+from collections.abc import Iterator
+
+from sa_opt.search.evidence import Evidence, Scope
+from sa_opt.search.region import Region
+from sa_opt.search.screening import Screening
+from sa_opt.search.search import Search
+
+
+def applies(region: Region) -> bool:
+    return not region.free
+
+
+def solve(search: Search, screening: Screening) -> Iterator[Evidence]:
+    while True:
+        choice = screening.selection.best([screening.stable], search.tolerance)
+        if choice is None:
+            raise screening.selection.race.runner(screening.stable).fault or AssertionError
+        yield Evidence(choice.point, gap=choice.gap, scope=Scope.BOX, feasible=choice.feasible)

@@ -1,0 +1,170 @@
+"""The strategy for many whole numbers, and for any number of them mixed with continuous parameters.
+
+It descends on an additive model. That is blind to gains that need several parameters to move together, as when the
+slowest station sets the pace. So the answer is also raced against pairs of moves, and against the ends of descents
+from larger and smaller copies of itself.
+"""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from sa_opt.models.base import Point
+from sa_opt.search import plateaus, structure
+from sa_opt.search.effects import Effects
+from sa_opt.search.evidence import DeadEnd, Evidence, Scope
+from sa_opt.search.fitted_descent import FittedDescent, is_worth_learning
+from sa_opt.search.region import Region
+from sa_opt.search.retuning import at_the_same_loads, retuned
+from sa_opt.search.screening import Screening
+from sa_opt.search.search import Search
+from sa_opt.search.selection import Selection
+from sa_opt.search.settings import FEW_WHOLE, LEAST_CHALLENGE, ROUGH
+from sa_opt.search.starts import corners
+from sa_opt.search.structure import Structure
+from sa_opt.search.tuning import Tuning
+
+_MOST_FINALISTS = 3
+_SCALES = (0.87, 1.15, 0.75, 1.33, 0.6, 1.6)
+_ON_THE_GRID = 0.6
+"""The share of the tolerance that goes to the whole numbers, where continuous parameters need some too."""
+
+
+def applies(region: Region) -> bool:
+    return len(region.discrete) > (0 if region.continuous else FEW_WHOLE)
+
+
+def solve(search: Search, screening: Screening) -> Iterator[Evidence]:
+    tolerance, rough = (
+        search.tolerance * (_ON_THE_GRID if search.region.continuous else 1),
+        max(search.tolerance, ROUGH),
+    )
+    descent, evidence = _first_descent(search, screening, rough)
+    rivals = _other_minima(search, descent, evidence, screening.starts[1:], rough)
+    while True:
+        descent, evidence = _best_of(search, rivals, tolerance)
+        if pair := _better_pair(search, descent, evidence, tolerance):
+            rivals = [_descent(search, descent.effects, pair, publicly=True), descent]
+            if (after := _best_of(search, rivals, tolerance))[0] is not descent:
+                rivals = [after[0]]
+                continue
+            evidence = after[1]
+        yield _finished(search, descent, evidence)
+        descent.top += 1
+        rivals = [descent]
+
+
+def _descent(search: Search, like: Effects, start: Point, reach: float = 0.0, publicly: bool = False) -> FittedDescent:
+    return FittedDescent(search, Effects(search, like.race, like.structure, start), reach, publicly)
+
+
+def _first_descent(search: Search, screening: Screening, tolerance: float) -> tuple[FittedDescent, Evidence]:
+    race = screening.selection.race
+    for start in itertools.chain(screening.starts[:1], [screening.stable], corners(search.region)):
+        known = Structure.unknown(race)
+        for length in (1, 4) if is_worth_learning(search) else ():
+            known = structure.learn(race, start, known, length) if known.unexplained.any() else known
+        descent = FittedDescent(search, Effects(search, race, known, start), 0.25, publicly=True)
+        if evidence := descent.run(tolerance, thorough=True):
+            search.accept(replace(evidence, gap=np.inf))
+            return descent, evidence
+    raise search.dead_end or DeadEnd(
+        "stability", "No point tried within the bounds has a steady state.", screening.stable
+    )
+
+
+def _selection(search: Search, descent: FittedDescent, evidence: Evidence) -> Selection:
+    selection = Selection(descent.effects.race, search.standards)
+    return selection.priced(evidence.prices) if evidence.feasible and len(descent.effects.shown) else selection
+
+
+def _other_minima(
+    search: Search, best: FittedDescent, evidence: Evidence, starts: list[Point], tolerance: float
+) -> list[FittedDescent]:
+    """Rough descents that may be as good as `best` or better, the best first. Each better one is scaled in turn."""
+    region, stop = search.region, search.work + max(2 * search.work, LEAST_CHALLENGE)
+    found, beaten = [best], set(best.path)
+    while search.work < stop:
+        interacting = best.effects.structure.conflicts.any() or not evidence.feasible
+        kicks = [*starts, *(_scaled(search, best.centre) if interacting else [])]
+        if not (start := next((point for point in kicks if region.whole_part(point) not in beaten), None)):
+            break
+        rival = _descent(search, best.effects, start)
+        end = rival.run(tolerance, thorough=False, beaten=beaten)
+        beaten.update(rival.path)
+        if end and end.feasible:
+            found.append(rival)
+            selection = _selection(search, best, evidence)
+            if not evidence.feasible or selection.winner([best.centre, end.point], tolerance / 2) == end.point:
+                best, evidence = rival, end
+                search.accept(replace(evidence, gap=np.inf))
+    by_end = {tuple(descent.centre.values()): descent for descent in found}
+    others = [descent.centre for descent in found]
+    close = _selection(search, best, evidence).close_to(best.centre, others, 0, best.top + 1)
+    return [by_end[tuple(point.values())] for point in close[:_MOST_FINALISTS]]
+
+
+def _scaled(search: Search, point: Point) -> list[Point]:
+    region = search.region
+    copies = (
+        {**point, **{name: region.snapped(name, scale * point[name]) for name in region.discrete}} for scale in _SCALES
+    )
+    stable = (at_the_same_loads(search, point, copy, region.continuous) for copy in copies)
+    return [copy for copy in stable if copy and not region.on_grid.violations(copy).any()]
+
+
+def _best_of(search: Search, rivals: list[FittedDescent], tolerance: float) -> tuple[FittedDescent, Evidence]:
+    """Finish each descent, and race their ends."""
+    ends = [(descent, end) for descent in rivals if (end := descent.run(tolerance, thorough=True))]
+    if not ends:
+        raise search.dead_end or DeadEnd("stability", "The best point found has no steady state.", rivals[0].centre)
+    ends = [pair for pair in ends if pair[1].feasible] or ends[:1]
+    descent, evidence = ends[0]
+    if len(ends) > 1 and (choice := _selection(search, *ends[0]).best([end.point for _, end in ends], tolerance)):
+        descent, evidence = next(pair for pair in ends if pair[1].point == choice.point)
+        evidence = replace(evidence, gap=max(evidence.gap, min(choice.gap, tolerance)))
+    search.accept(evidence)
+    return descent, evidence
+
+
+def _better_pair(search: Search, descent: FittedDescent, evidence: Evidence, tolerance: float) -> Point | None:
+    """Race against single steps of two parameters that share a counter, as many as the work so far can pay for."""
+    region, effects, centre = search.region, descent.effects, descent.centre
+    owners = np.argwhere(np.triu(effects.structure.conflicts))
+    if not len(owners) or not evidence.feasible:
+        return None
+    stop = search.work + max(search.work / 2, LEAST_CHALLENGE / 4)
+    affordable = int((stop - search.work) / effects.race.work(1))
+    others: list[Point] = []
+    for signs, pair in itertools.product(((1, -1), (-1, 1), (1, 1), (-1, -1)), search.lab.random.permutation(owners)):
+        if len(others) >= affordable or search.work > stop:
+            break
+        names = [region.discrete[owner] for owner in pair]
+        moved = {
+            name: region.snapped(name, centre[name] + sign * region.units[name])
+            for name, sign in zip(names, signs, strict=True)
+        }
+        tied = list(itertools.compress(region.continuous, effects.structure.tied[pair].any(axis=0)))
+        start = at_the_same_loads(search, centre, {**centre, **moved}, tied)
+        if start and not region.on_grid.violations(start).any():
+            found = retuned(search, start, effects.shown, max(tolerance, ROUGH / 4))
+            others += [found.point] if found and found.feasible else []
+    steps = max(search.lab.steps / 2, LEAST_CHALLENGE / 4 / search.problem.simulator.cost)
+    gains = _selection(search, descent, evidence).better(centre, others, tolerance / 2, steps)
+    return gains[0][1] if gains else None
+
+
+def _finished(search: Search, descent: FittedDescent, evidence: Evidence) -> Evidence:
+    """Tune the continuous parameters to what is left of the tolerance, now with their margins."""
+    if search.region.continuous and evidence.feasible:
+        tuned = Tuning(search, evidence.point, descent.effects.shown).run(search.tolerance - evidence.gap)
+        evidence = replace(tuned, gap=tuned.gap + evidence.gap, margin=evidence.margin)
+    region = search.region
+    suspects = [
+        *descent.without_effect(),
+        *(name for name in region.continuous if name in region.problem.simulator.unscored),
+    ]
+    evidence = plateaus.tidied(descent.effects.race, evidence, suspects, search.tolerance)
+    return replace(evidence, scope=Scope.NEARBY)

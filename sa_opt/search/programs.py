@@ -1,0 +1,46 @@
+"""Mixed-integer linear programs, by HiGHS. SciPy's own copy of it can print to standard output."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+_MOST_NODES = 500
+"""The bound holds wherever the solver stops, and a count of nodes keeps runs repeatable where a clock would not."""
+
+_OPTIONS = {
+    "output_flag": False,
+    "mip_rel_gap": 0.0,
+    "mip_max_nodes": _MOST_NODES,
+    # These pay on hard programs. On ours they take most of the time.
+    "mip_allow_restart": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+
+
+class Solved(NamedTuple):
+    x: np.ndarray
+    bound: float
+    """No solution costs less."""
+
+
+def solve(
+    costs: np.ndarray, matrix: Any, low: np.ndarray, high: np.ndarray, most: np.ndarray, whole: np.ndarray, gap: float
+) -> Solved | None:
+    """The least costs·x, to within `gap`, with low ≤ matrix·x ≤ high and 0 ≤ x ≤ most. None if none is found."""
+    import highspy
+
+    highs, columns = highspy.Highs(), sparse.csc_array(matrix)
+    for name, value in {**_OPTIONS, "mip_abs_gap": gap}.items():
+        highs.setOptionValue(name, value)
+    sizes = len(costs), len(high), columns.nnz, int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0
+    entries = columns.indptr.astype(np.int32), columns.indices.astype(np.int32), columns.data
+    highs.passModel(*sizes, costs, np.zeros(len(costs)), most, low, high, *entries, whole.astype(np.int32))
+    highs.run()
+    solution, info = highs.getSolution(), highs.getInfo()
+    if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+        return None
+    return Solved(np.array(solution.col_value), info.mip_dual_bound if whole.any() else info.objective_function_value)
