@@ -141,6 +141,10 @@ class Simulator(ABC):
     def check_bounds(self, low: Point, high: Point) -> None:  # noqa: B027
         """Refuse bounds within which a single parameter makes the model meaningless."""
 
+    def suggest(self, guess: Point, low: Point, high: Point) -> Point:
+        """Values within the bounds, for some parameters, that are likely a better start than `guess` has."""
+        return {}
+
     def prepare(self) -> None:  # noqa: B027
         """Called once all metrics are known, for checks that must come before any run."""
 

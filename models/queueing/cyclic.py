@@ -137,6 +137,11 @@ class CyclicSimulator(NetworkSimulator):
     def _no_gap(self, place: str, at: str) -> InputError:
         return InputError(f"{super()._no_gap(place, at)}; for a slot without arrivals, write exponential(rate=0)")
 
+    def suggest(self, guess: Point, low: Point, high: Point) -> Point:
+        from sa_opt.models.queueing.staffing import first_roster
+
+        return first_roster(self.layout, self.timetable, self.flows, guess, low, high)
+
     def lag(self, setting: Setting) -> float:
         return max(super().lag(setting), self.cycle_steps / 2)
 

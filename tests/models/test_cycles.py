@@ -212,3 +212,11 @@ def test_work_that_can_never_clear(fields, cause):
 def test_bad_input_names_the_field_and_the_slot(fields, objective, cause):
     with pytest.raises(InputError, match=cause):
         sa_opt.evaluate(Problem(model=day(**fields), minimize=objective), steps=1000)
+
+
+@pytest.mark.parametrize(("servers", "expected"), [("staff", [0, 22, 22, 0]), ("shifts(staff, 2)", [0, 22, 0, 0])])
+def test_the_first_roster_follows_the_load(servers, expected):
+    model = day(arrivals=rates([0, 1600, 0, 0]), service="exponential(rate=100)", servers=servers)
+    problem = Problem(model=model, parameters={"staff": Parameter(0, 99, size=4, integer=True)}, minimize="jobs")
+    found = problem.simulator.suggest(problem.point({"staff": 50}), problem.low, problem.high)
+    assert list(found.values()) == pytest.approx(expected, abs=0.2)
