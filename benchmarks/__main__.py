@@ -15,6 +15,7 @@ SECTIONS = (
     "footprint",
     "coverage",
     "reorder",
+    "cycles",
     "batch",
     "reading",
 )

@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
+from pathlib import Path
 from subprocess import DEVNULL
 from time import perf_counter
 from typing import NamedTuple
@@ -17,11 +18,14 @@ class Usage(NamedTuple):
     """The peak sum of the resident sizes of the process and its children, sampled every 50 ms."""
 
 
-def run(*arguments: object, environment: Mapping[str, str] = {}, watch: bool = True) -> Usage:
+def run(
+    *arguments: object, environment: Mapping[str, str] = {}, watch: bool = True, output: Path | None = None
+) -> Usage:
     """Run `sa-opt` as an installed copy runs, with Python's bytecode cache on."""
     variables = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
     command, peak, start = [sys.executable, "-m", "sa_opt", *map(str, arguments)], 0, perf_counter()
-    child = psutil.Popen(command, stdout=DEVNULL, stderr=DEVNULL, env={**variables, **environment})
+    with open(output or os.devnull, "wb") as stream:
+        child = psutil.Popen(command, stdout=stream, stderr=DEVNULL, env={**variables, **environment})
     while watch and child.poll() is None:
         with suppress(psutil.Error):
             peak = max(peak, sum(each.memory_info().rss for each in (child, *child.children(recursive=True))))
