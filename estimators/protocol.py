@@ -58,7 +58,30 @@ class Formula:
     def __call__(self, data: Any, /) -> Samples:
         return self.function(data)
 
+    @property
+    def __doc__(self) -> str | None:  # type: ignore[override]
+        """The formula's own, for `help`."""
+        return self.function.__doc__
+
 
 def estimator(name: str, needs: Needs = "paths") -> Callable[[Callable[[Any], Samples]], Estimator]:
-    """Decorate a formula to give it the name that results show, and the data that it needs."""
+    """Decorate a formula to make it an estimator.
+
+    Args:
+        name: What results call it.
+        needs: The data that it takes: "paths" or "residual paths" for `Summaries`, "path slopes" for `PathSlopes`,
+            or "pairs" for `Pairs`.
+
+    Returns:
+        A decorator, for a function from that data to an array of replications × rewards × parameters.
+
+    Example:
+        >>> @sa_opt.estimators.estimator("halfway")
+        ... def halfway(paths):
+        ...     return (sa_opt.estimators.cv(paths) + sa_opt.estimators.y_star(paths)) / 2
+        >>> queue = sa_opt.Queue(arrivals="exponential(rate=1)", service="exponential(rate=mu)")
+        >>> problem = sa_opt.Problem(model=queue, parameters={"mu": (1.1, 5)}, minimize="jobs + 4 * mu")
+        >>> sa_opt.gradient(problem, {"mu": 2}, estimator=halfway, steps=10**5).estimator
+        'halfway'
+    """
     return lambda function: Formula(name, needs, function)

@@ -6,15 +6,35 @@ from contextlib import contextmanager
 
 
 class SaOptError(Exception):
-    """Anything that sa-opt refuses or cannot do. The message names the place and the cause."""
+    """Anything that sa-opt refuses or cannot do. The message names the place and the cause.
+
+    Example:
+        >>> try:
+        ...     sa_opt.load("gone.toml")
+        ... except sa_opt.SaOptError as error:
+        ...     print(str(error).partition(":")[0])
+        gone.toml
+    """
 
 
 class InputError(SaOptError, ValueError):
-    """A job, table, argument or point that cannot be used."""
+    """A job, table, argument or point that cannot be used.
+
+    Example:
+        >>> sa_opt.Queue(arrivals="exponential(rate=1)")
+        Traceback (most recent call last):
+        sa_opt.errors.InputError: service: is required
+    """
 
 
 class UnstableError(InputError):
-    """The system has no steady state at the point asked for."""
+    """The system has no steady state at the point asked for.
+
+    Example:
+        >>> sa_opt.evaluate(sa_opt.Problem(model=sa_opt.Queue(arrivals=1, service=2), minimize="wait"))
+        Traceback (most recent call last):
+        sa_opt.errors.UnstableError: model: the load is 2, and there is no steady state unless it is below 1
+    """
 
 
 @contextmanager

@@ -33,7 +33,15 @@ Bound = Annotated[str | float | list[str | float], PlainValidator(_one_or_many)]
 
 
 class Parameter(Spec):
-    """Something to tune, between two bounds. With a `size`, or with lists as bounds, it is a list of such things."""
+    """Something to tune, between two bounds. With a `size`, or with lists as bounds, it is a list of such things.
+
+    `Parameter(1, 5)` is short for `Parameter(low=1, high=5)`, and a `Problem` takes the plain pair `(1, 5)` as well.
+
+    Example:
+        >>> agents = sa_opt.Parameter(1, 20, start=8, integer=True)
+        >>> agents.high
+        20
+    """
 
     low: Bound = Field(description="The lowest value allowed.")
     high: Bound = Field(description="The highest value allowed.")

@@ -23,7 +23,24 @@ At = Mapping[str, float | Sequence[float]]
 class Problem:
     """A system, what may be tuned in it, and what is wanted of it. The arguments mirror a job file's keys.
 
-    Paths in `empirical(...)` are relative to `folder`. Messages begin with `name`.
+    Args:
+        model: The system, such as a `Queue` or an `Inventory`, or a dictionary with its `kind` and fields.
+        parameters: What is tuned, by name. Each is a `Parameter`, or a pair of its bounds.
+        minimize: The cost, as an expression in metrics, parameters and constants.
+        maximize: The gain, in place of `minimize`.
+        subject_to: Comparisons that the answer must satisfy, such as "fill_rate >= 0.95".
+        constants: Named numbers, texts or lists of numbers.
+        folder: Where paths in `empirical(...)` start from.
+        name: A label with which messages begin.
+
+    Raises:
+        InputError: Something cannot be used. The message names the key and the cause.
+
+    Example:
+        >>> queue = sa_opt.Queue(arrivals="exponential(rate=1)", service="exponential(rate=mu)")
+        >>> problem = sa_opt.Problem(model=queue, parameters={"mu": (1.1, 5)}, minimize="jobs + 4 * mu")
+        >>> problem
+        <Problem: minimize 'jobs + 4 * mu' over mu>
     """
 
     def __init__(
@@ -188,7 +205,20 @@ def from_job(job: Job, constants: Constants, folder: Path, name: str) -> Problem
 
 
 def load(path: str | os.PathLike[str], constants: Constants | None = None) -> Problem:
-    """Read a TOML job file. `constants` replace the file's own."""
+    """Read a job file.
+
+    Args:
+        path: The TOML file. Paths in it start from its folder.
+        constants: Values that replace the file's own constants.
+
+    Returns:
+        The `Problem`, checked and with its data read.
+
+    Example:
+        >>> problem = sa_opt.load("examples/help_desk.toml", constants={"wage": 32})
+        >>> problem.parameters
+        ('speed',)
+    """
     file = _path("the job file", path)
     keys = read_job(file)
     with located(file):

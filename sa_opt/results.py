@@ -11,7 +11,17 @@ Status = Literal["converged", "budget", "infeasible", "unstable", "interrupted"]
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value and its 95% confidence interval. What could not be measured is NaN."""
+    """A value and its 95% confidence interval. It formats, rounds and converts to a float as its value does.
+
+    Attributes:
+        value: The estimate, or NaN if it could not be measured.
+        low, high: The ends of the interval, which need not be symmetric.
+
+    Example:
+        >>> wait = sa_opt.Estimate(2.034, 1.91, 2.16)
+        >>> print(wait, f"{wait:.1f}")
+        2.03 (1.91 to 2.16) 2.0
+    """
 
     value: float
     low: float
@@ -132,6 +142,7 @@ class Outcome:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read what `save` wrote, or what a command printed with --json."""
         return storage.load(cls, cls.kind, path)
 
     def __repr__(self) -> str:
@@ -147,7 +158,25 @@ class Outcome:
 
 @dataclass(frozen=True, repr=False)
 class Evaluation(Outcome):
-    """The objective, metrics and constraints at one point."""
+    """What `evaluate` returns: the long-run values at one point.
+
+    Attributes:
+        x: The point, as a number for each parameter.
+        objective: An `Estimate` of its long-run value.
+        metrics: An `Estimate` of each, by name.
+        constraints: For each, its `text`, its `slack` and any `shadow_price`.
+        by_slot: For a model with slots, the plan and the metrics in each. Otherwise None.
+        steps: All that were simulated, with pilots and warm-up.
+        warnings: What to know before relying on the figures, as sentences.
+        settings: The options, constants and version that repeat the run.
+
+    Example:
+        >>> queue = sa_opt.Queue(arrivals="exponential(rate=1)", service="exponential(rate=mu)")
+        >>> problem = sa_opt.Problem(model=queue, parameters={"mu": (1.1, 5)}, minimize="jobs + 4 * mu")
+        >>> frame = sa_opt.evaluate(problem, {"mu": 2}, steps=10**6).to_frame()
+        >>> print(frame.loc["utilization", "value"].round(1))
+        0.5
+    """
 
     kind = "evaluation"
 
@@ -170,7 +199,23 @@ class Side:
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Outcome):
-    """Two points on common random numbers."""
+    """What `compare` returns: two points on common random numbers.
+
+    Attributes:
+        a, b: Each point's own `x`, `objective`, `metrics` and `constraints`.
+        objective: An `Estimate` of the objective at `b` less that at `a`.
+        metrics: The same for each metric, by name.
+        steps: All that were simulated, with pilots and warm-up.
+        warnings: What to know before relying on the figures, as sentences.
+        settings: The options, constants and version that repeat the run.
+
+    Example:
+        >>> queue = sa_opt.Queue(arrivals="exponential(rate=1)", service="exponential(rate=mu)")
+        >>> problem = sa_opt.Problem(model=queue, parameters={"mu": (1.1, 5)}, minimize="jobs + 4 * mu")
+        >>> change = sa_opt.compare(problem, {"mu": 2}, {"mu": 1.9}, steps=10**5)
+        >>> change.objective.high < 0  # The second point is surely cheaper.
+        True
+    """
 
     kind = "comparison"
 
@@ -182,7 +227,23 @@ class Comparison(Outcome):
 
 @dataclass(frozen=True, repr=False)
 class Gradient(Outcome):
-    """The slope of the whole objective in each parameter. For an integer, it is the change for one unit."""
+    """What `gradient` returns: the slope of the whole objective in each parameter.
+
+    Attributes:
+        x: The point, as a number for each parameter.
+        gradient: An `Estimate` of each slope. For an integer, it is the change for one unit.
+        estimator, estimators: What was used, overall and for each parameter.
+        horizon: The steps in one replication, or None if no estimator needed one.
+        steps: All that were simulated, with pilots and warm-up.
+        warnings: What to know before relying on the figures, as sentences.
+        settings: The options, constants and version that repeat the run.
+
+    Example:
+        >>> queue = sa_opt.Queue(arrivals="exponential(rate=1)", service="exponential(rate=mu)")
+        >>> problem = sa_opt.Problem(model=queue, parameters={"mu": (1.1, 5)}, minimize="jobs + 4 * mu")
+        >>> sa_opt.gradient(problem, {"mu": 2}, estimator="cv", steps=10**5).estimators
+        {'mu': 'cv'}
+    """
 
     kind = "gradient"
 
@@ -190,22 +251,45 @@ class Gradient(Outcome):
     gradient: dict[str, Estimate]
     estimator: str
     estimators: dict[str, str]
-    """The one used for each parameter."""
     horizon: int | None
 
 
 @dataclass(frozen=True, repr=False)
 class Result(Evaluation):
-    """The best point found. Its objective, metrics and slacks come from a fresh simulation."""
+    """What `minimize` returns: the best point found. Its objective, metrics and slacks come from a fresh simulation.
+
+    Attributes:
+        status: "converged", "budget", "infeasible", "unstable" or "interrupted". Only the first is a claim.
+        message: Why the search ended, and what it claims.
+        x: The answer, as a number for each parameter.
+        parameters: For each that followed a gradient, an `Estimate` of its best value.
+        objective: An `Estimate` of its long-run value.
+        metrics: An `Estimate` of each, by name.
+        constraints: For each, its `text`, its `slack` and any `shadow_price`.
+        by_slot: For a model with slots, the plan and the metrics in each. Otherwise None.
+        gap: A 95% bound on how far the objective is from the best nearby, as a share of it, or None.
+        baseline: The starting point's `x` and `objective`, and whether it is `feasible`; or None.
+        estimator, estimators, optimizer: What was used, overall and for each parameter.
+        history: The answer as it stood while the search went on.
+        steps: All that were simulated, with pilots and warm-up.
+        warnings: What to know before relying on the figures, as sentences.
+        settings: The options, constants and version that repeat the run.
+
+    Example:
+        >>> queue = sa_opt.Queue(arrivals="exponential(rate=1)", service="exponential(rate=mu)")
+        >>> problem = sa_opt.Problem(model=queue, parameters={"mu": (1.1, 5)}, minimize="jobs + 4 * mu")
+        >>> result = sa_opt.minimize(problem, tolerance=0.01)
+        >>> result.save("result.json")
+        >>> sa_opt.Result.load("result.json").status
+        'converged'
+    """
 
     kind = "result"
 
     status: Status
     message: str
     parameters: dict[str, Estimate]
-    """For each parameter that followed a gradient, an interval for its best value."""
     gap: float | None
-    """A 95% bound on how far the objective is from the best nearby, as a share of it."""
     estimator: str
     estimators: dict[str, str]
     optimizer: str

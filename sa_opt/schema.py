@@ -1,12 +1,20 @@
 """The base of everything a user describes. One schema validates job files and Python calls alike."""
 
+import inspect
 import numbers
+import textwrap
 from collections.abc import Callable
-from typing import Annotated, Any, Self, cast
+from typing import TYPE_CHECKING, Annotated, Any, Self, cast
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, model_validator
+from pydantic.fields import FieldInfo
 
 from sa_opt.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
 
 DISTRIBUTION_KEYS = ("arrivals", "service", "patience", "demand", "lead_time")
 
@@ -43,7 +51,37 @@ def is_list(value: object) -> bool:
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) == 1
 
 
-class Spec(BaseModel):
+class _Documented(ModelMetaclass):
+    """Makes `help` show a description's keys, from its schema, in place of the machinery that validates them."""
+
+    def __init__(cls, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        keys = [f"{name}: {field.description}" for name, field in cls._keys().items()]
+        listed = "\n".join(textwrap.fill(key, 112, initial_indent=" " * 4, subsequent_indent=" " * 8) for key in keys)
+        summary, heading, example = inspect.cleandoc(cls.__doc__ or "").partition("\n\nExample:")
+        cls.__doc__ = f"{summary}\n\nArgs:\n{listed}{heading}{example}" if keys else cls.__doc__
+
+    def _keys(cls) -> dict[str, FieldInfo]:
+        return {name: field for name, field in cast(Any, cls).model_fields.items() if field.description}
+
+    def __dir__(cls) -> list[str]:
+        return [
+            name for name in super().__dir__() if name not in dir(BaseModel) and not name.startswith(("_", "model_"))
+        ]
+
+    @property
+    def __signature__(cls) -> inspect.Signature:
+        keys = {name: inspect.Parameter.empty if f.is_required() else f.default for name, f in cls._keys().items()}
+        return inspect.Signature(
+            [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=value) for name, value in keys.items()]
+        )
+
+    @__signature__.setter
+    def __signature__(cls, generated: object) -> None:
+        """Pydantic sets one of its own, in which every key comes with its validators."""
+
+
+class Spec(BaseModel, metaclass=_Documented):
     """An immutable description whose faults are raised as `InputError`, with the key and the cause."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True, arbitrary_types_allowed=True)

@@ -220,5 +220,7 @@ def test_a_bar_in_a_notebook_moves_and_is_cleared(speed, monkeypatch):
     monkeypatch.setattr(progress, "_REDRAW_SECONDS", 0)
     sa_opt.evaluate(speed, {"mu": 2}, steps=10**5, progress=True)
     assert shown[-1] == "" and '<progress value="1.000">' in shown[-2] and len(shown) > 2
+    sa_opt.minimize(speed, tolerance=0.01, progress=True)
+    assert shown[-1] == "" and "Searching: " in shown[-2]
     with pytest.raises(InputError, match="progress must be True, False or a function"):
         sa_opt.evaluate(speed, {"mu": 2}, progress="yes")

@@ -12,14 +12,25 @@ from sa_opt.schema import Formula, Spec, number_or_text
 
 
 class Event(Spec):
-    """One kind of jump of a continuous-time chain."""
+    """One kind of jump of a continuous-time chain.
+
+    Example:
+        >>> breakdown = sa_opt.Event(rate="0.1 * (5 - broken)", change={"broken": 1})
+    """
 
     rate: Formula = Field(description="Its rate, in the state and the parameters.")
     change: dict[str, Formula] = Field(description="The whole number that it adds to each variable.")
 
 
 class CTMC(Model):
-    """A continuous-time Markov chain on whole numbers."""
+    """A continuous-time Markov chain on whole numbers.
+
+    Example:
+        >>> breakdown = sa_opt.Event(rate="0.1 * (5 - broken)", change={"broken": 1})
+        >>> repair = sa_opt.Event(rate="speed * (broken > 0)", change={"broken": -1})
+        >>> shop = sa_opt.CTMC(state={"broken": 0}, events=[breakdown, repair])
+        >>> problem = sa_opt.Problem(model=shop, parameters={"speed": (0.2, 5)}, minimize="mean(broken) + speed")
+    """
 
     kind: Literal["ctmc"] = "ctmc"
     state: dict[str, Formula] = Field(min_length=1, description="The variables and their first values.")
@@ -38,6 +49,13 @@ class Chain(Model):
     `update` names, as its arguments, the state variables, draws and constants that it needs, and returns the new
     state: a tuple in the order of `state`, or one number. It never sees a parameter. Parameters act through the
     draws alone, so their effect cannot escape the estimator.
+
+    Example:
+        >>> def next_day(stock, made, wanted):
+        ...     return 0.6 * max(stock + made - wanted, 0.0)
+        >>> draws = {"made": "gamma(mean=batch, cv=0.1)", "wanted": "poisson(40)"}
+        >>> dairy = sa_opt.Chain(state={"stock": 0}, draws=draws, update=next_day)
+        >>> problem = sa_opt.Problem(model=dairy, parameters={"batch": (20, 70)}, minimize="(mean(stock) - 5) ** 2")
     """
 
     kind: Literal["chain"] = "chain"
@@ -76,7 +94,14 @@ def _vector(value: Any) -> list[str | float]:
 
 
 class FiniteChain(Model):
-    """A discrete-time chain on the states 0, 1, ..., given by its transition matrix P(θ) and rewards f."""
+    """A discrete-time chain on the states 0, 1, ..., given by its transition matrix P(θ) and rewards f.
+
+    Example:
+        >>> machine = sa_opt.FiniteChain(transitions=[[0.9, 0.1], ["repair", "1 - repair"]], rewards={"down": [0, 1]})
+        >>> problem = sa_opt.Problem(model=machine, parameters={"repair": (0.1, 0.9)}, minimize="down + repair")
+        >>> round(sa_opt.solve_exactly(problem, {"repair": 0.4}).mean, 3)
+        0.2
+    """
 
     kind: Literal["finite"] = "finite"
     transitions: Annotated[Any, PlainValidator(_matrix_or_function)] = Field(

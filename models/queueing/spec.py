@@ -28,7 +28,12 @@ def _is_infinite(value: object) -> bool:
 
 
 class Visit(Spec):
-    """What a class of jobs does at one station. What is left out is taken from the station."""
+    """What a class of jobs does at one station. What is left out is taken from the station.
+
+    Example:
+        >>> rush = sa_opt.Visit(arrivals="exponential(rate=0.2)", service="uniform(1, 2)")
+        >>> lab = sa_opt.Station(classes={"rush": rush})
+    """
 
     arrivals: BySlot | None = Field(default=None, description="Time between arrivals from outside.")
     service: BySlot | None = Field(default=None, description="Service time.")
@@ -38,7 +43,11 @@ class Visit(Spec):
 
 
 class Station(Visit):
-    """One station of a network."""
+    """One station of a network.
+
+    Example:
+        >>> test = sa_opt.Station(service="uniform(1, 2)", servers=2, route={"repair": 0.1})
+    """
 
     servers: Limit = Field(default=1, description='Number of servers, or "inf".')
     capacity: Limit | None = Field(default=None, description="Most jobs present, those in service included.")
@@ -47,13 +56,25 @@ class Station(Visit):
 
 
 class JobClass(Spec):
-    """A class of jobs in a network."""
+    """A class of jobs in a network.
+
+    Example:
+        >>> classes = {"rush": sa_opt.JobClass(priority=1), "plain": sa_opt.JobClass(priority=2)}
+    """
 
     priority: Formula = Field(default=0, description="Lower numbers are served first. Service is never interrupted.")
 
 
 class Network(Model):
-    """Stations, and the routes between them."""
+    """Stations, and the routes between them.
+
+    Example:
+        >>> cut = sa_opt.Station(arrivals="exponential(rate=1)", service=0.4, route={"test": 1})
+        >>> test = sa_opt.Station(service=0.6, route={"cut": 0.2})
+        >>> shop = sa_opt.Network(stations={"cut": cut, "test": test})
+        >>> round(sa_opt.check(sa_opt.Problem(model=shop, minimize="sojourn")).loads["model.stations.test"], 2)
+        0.75
+    """
 
     kind: Literal["network"] = "network"
     stations: dict[str, Station] = Field(min_length=1, description="The stations, by name.")
@@ -80,7 +101,15 @@ class Network(Model):
 
 
 class Queue(Model):
-    """One line in front of identical servers, first come, first served."""
+    """One line in front of identical servers, first come, first served.
+
+    A time is a formula such as "gamma(mean=2, cv=0.5)", an array of observations or a frozen SciPy law.
+
+    Example:
+        >>> desk = sa_opt.Queue(arrivals="exponential(rate=1)", service="gamma(mean=1.5, cv=0.5)", servers=2)
+        >>> round(sa_opt.evaluate(sa_opt.Problem(model=desk, minimize="utilization"), steps=10**6).objective, 2)
+        0.75
+    """
 
     kind: Literal["queue"] = "queue"
     arrivals: BySlot = Field(description="Time between arrivals.")
@@ -97,4 +126,4 @@ class Queue(Model):
 
         station = Station(**{key: value for key, value in self if key in Station.model_fields})
         cycle = {"slots": self.slots, "slot_length": self.slot_length, "time_unit": self.time_unit}
-        return Network(stations={ONLY_STATION: station}, **cycle).bind(scope)  # type: ignore[arg-type]
+        return Network(stations={ONLY_STATION: station}, **cycle).bind(scope)

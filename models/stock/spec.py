@@ -18,7 +18,15 @@ class Expedite(Spec):
 
 
 class Inventory(Model):
-    """One stock point."""
+    """One stock point, reviewed period by period.
+
+    Example:
+        >>> shelf = sa_opt.Inventory(demand="poisson(6)", order_up_to="level", lead_time=2)
+        >>> level = sa_opt.Parameter(0, 40, integer=True)
+        >>> problem = sa_opt.Problem(model=shelf, parameters={"level": level}, minimize="on_hand + 9 * backorders")
+        >>> sa_opt.minimize(problem).x
+        {'level': 24}
+    """
 
     kind: Literal["inventory"] = "inventory"
     demand: BySlot = Field(description="Demand in a period.")
@@ -59,7 +67,11 @@ class Inventory(Model):
 
 
 class Stage(Spec):
-    """One stock point of a supply chain."""
+    """One stock point of a supply chain.
+
+    Example:
+        >>> shop = sa_opt.Stage(supplier="depot", lead_time=1, demand="poisson(6)", order_up_to=16)
+    """
 
     order_up_to: BySlot = Field(description="The echelon position that an order restores.")
     supplier: str | None = Field(default=None, description="The stage it orders from; an outside source if left out.")
@@ -75,7 +87,14 @@ class Stage(Spec):
 
 
 class SupplyChain(Model):
-    """A serial line or a distribution tree under echelon order-up-to levels, with backorders."""
+    """A serial line or a distribution tree under echelon order-up-to levels, with backorders.
+
+    Example:
+        >>> depot = sa_opt.Stage(lead_time=3, order_up_to="total")
+        >>> shop = sa_opt.Stage(supplier="depot", lead_time=1, demand="poisson(6)", order_up_to=16)
+        >>> line = sa_opt.SupplyChain(stages={"depot": depot, "shop": shop})
+        >>> problem = sa_opt.Problem(model=line, parameters={"total": (16, 60)}, minimize="on_hand + 9 * backorders")
+    """
 
     kind: Literal["supply_chain"] = "supply_chain"
     stages: dict[str, Stage] = Field(min_length=1, description="The stages, by name.")

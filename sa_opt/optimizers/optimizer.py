@@ -36,10 +36,21 @@ class Solution:
 
 @dataclass(frozen=True)
 class Optimizer(ABC):
-    """By default the gains are automatic.
+    """The base of optimizers. A subclass gives the rule for the gain and the rule for the answer.
 
-    `gain` replaces them with a number, or a function of the iteration 1, 2, ..., in the parameters' own units.
-    With it, `iterations` fixes the length of the run.
+    Args:
+        gain: A number, or a function of the iteration 1, 2, ..., in the parameters' own units. By default the gains
+            are automatic.
+        iterations: With a `gain`, the length of the run. By default the tolerance ends it.
+
+    Example:
+        >>> class Last(sa_opt.Optimizer):
+        ...     def automatic_gain(self, share):
+        ...         return share
+        ...     def answer(self, iterates, efforts):
+        ...         return iterates[-1]
+        >>> Last().minimize(lambda x: 2 * (x - 1), bounds=[(-5, 5)]).x.round(1).tolist()
+        [1.0]
     """
 
     gain: Gains | float | None = None

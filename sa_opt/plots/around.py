@@ -27,8 +27,25 @@ def objective_around(
 ) -> Axes:
     """The objective as one parameter at a time moves about a quarter from the answer, with a 95% band.
 
-    This simulates up to eight points a parameter, for `steps` each and all on one seed. `names` picks the
-    parameters; by default, the first four that are free to move. Points that break a constraint are crossed out.
+    This simulates up to eight points a parameter, all on one seed. Points that break a constraint are crossed out.
+
+    Args:
+        problem: The problem that was solved.
+        result: What `minimize` returned.
+        ax: The Matplotlib axes to draw on. By default, a new figure is made.
+        names: The parameters to move. By default, they are the first four that are free.
+        steps: Events or periods to simulate at each point.
+        seed: The seed of the random numbers.
+        n_jobs: The number of workers. By default, all cores are used.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> queue = sa_opt.Queue(arrivals="exponential(rate=1)", service="exponential(rate=mu)")
+        >>> problem = sa_opt.Problem(model=queue, parameters={"mu": (1.1, 5)}, minimize="jobs + 4 * mu")
+        >>> result = sa_opt.minimize(problem, tolerance=0.01)
+        >>> ax = sa_opt.plots.objective_around(problem, result, steps=10**5)
     """
     canvas.expect(problem, Problem, "problem")
     free = [name for name in problem.parameters if problem.low[name] < problem.high[name]]

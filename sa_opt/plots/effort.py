@@ -17,10 +17,24 @@ from sa_opt.results import Gradient
 def estimator_error(
     gradients: Iterable[Gradient], exact: Mapping[str, float] | None = None, ax: Axes | None = None
 ) -> Axes:
-    """A line for each estimator among `gradients`, on logarithmic axes. Runs that differ only in seed are pooled.
+    """A line for each estimator, of its error against its steps. Runs that differ only in seed are pooled.
 
-    Given the `exact` slopes, the error is the root mean square distance from them, bias included. Otherwise it is
-    the standard error that each run reports. Over several parameters it is the length of the vector of errors.
+    Over several parameters, the error is the length of the vector of errors.
+
+    Args:
+        gradients: What `sa_opt.gradient` returned, for several estimators and numbers of steps.
+        exact: The true slopes, by name. The error is then the root mean square distance from them, bias included.
+            Otherwise it is the standard error that each run reports.
+        ax: The Matplotlib axes to draw on. By default, a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> queue = sa_opt.Queue(arrivals="exponential(rate=1)", service="exponential(rate=mu)")
+        >>> problem = sa_opt.Problem(model=queue, parameters={"mu": (1.1, 5)}, minimize="jobs + 4 * mu")
+        >>> runs = [sa_opt.gradient(problem, {"mu": 2}, estimator="cv", steps=steps) for steps in (10**4, 10**5)]
+        >>> ax = sa_opt.plots.estimator_error(runs, exact={"mu": 3})
     """
     runs = canvas.expect_several(gradients, Gradient, "gradients")
     squares: dict[str, dict[float, list[float]]] = defaultdict(lambda: defaultdict(list))

@@ -17,8 +17,21 @@ _NO_HISTORY = "The search ended before it had an answer."
 def parameter_paths(result: Result, ax: Axes | None = None, *, names: Names = None) -> Axes:
     """Each parameter against the steps simulated, with a 95% band for its best value.
 
-    Parameters that are many, or of unlike sizes, are shown by their distance from the answer. Of more than six,
-    the three that moved most are in colour. `names` picks the parameters instead.
+    Parameters that are many, or of unlike sizes, are shown by their distance from the answer.
+
+    Args:
+        result: What `minimize` returned.
+        ax: The Matplotlib axes to draw on. By default, a new figure is made.
+        names: The parameters to draw. By default all are, and of more than six the three that moved most are in colour.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> queue = sa_opt.Queue(arrivals="exponential(rate=1)", service="exponential(rate=mu)")
+        >>> problem = sa_opt.Problem(model=queue, parameters={"mu": (1.1, 5)}, minimize="jobs + 4 * mu")
+        >>> result = sa_opt.minimize(problem, tolerance=0.01)
+        >>> ax = sa_opt.plots.parameter_paths(result)
     """
     picked = canvas.known_names(names, canvas.expect(result, Result, "result").x)
     ax = canvas.axes(ax, "Parameters during the search")
@@ -48,7 +61,21 @@ def parameter_paths(result: Result, ax: Axes | None = None, *, names: Names = No
 
 
 def objective_path(result: Result, ax: Axes | None = None) -> Axes:
-    """The objective as the search measured it, with a 95% band, beside the fresh check of the answer."""
+    """The objective as the search measured it, with a 95% band, beside the fresh check of the answer.
+
+    Args:
+        result: What `minimize` returned.
+        ax: The Matplotlib axes to draw on. By default, a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> queue = sa_opt.Queue(arrivals="exponential(rate=1)", service="exponential(rate=mu)")
+        >>> problem = sa_opt.Problem(model=queue, parameters={"mu": (1.1, 5)}, minimize="jobs + 4 * mu")
+        >>> result = sa_opt.minimize(problem, tolerance=0.01)
+        >>> ax = sa_opt.plots.objective_path(result)
+    """
     canvas.expect(result, Result, "result")
     ax = canvas.axes(ax, "Objective during the search")
     value, low, high = canvas.columns(iteration.objective for iteration in result.history)

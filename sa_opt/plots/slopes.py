@@ -26,9 +26,24 @@ def sensitivities(
     seed: int = 0,
     n_jobs: int | None = None,
 ) -> Axes:
-    """A bar for each slope, with its 95% interval: the fifteen steepest, or those in `names`.
+    """A bar for each slope, with its 95% interval.
 
-    Give a `Gradient`; or a problem and a result, to simulate the gradient at that answer for `steps`.
+    Args:
+        source: A `Gradient`, or else a problem whose gradient is to be simulated.
+        result: With a problem, what `minimize` returned. The slopes are taken at its answer.
+        ax: The Matplotlib axes to draw on. By default, a new figure is made.
+        names: The parameters to draw. By default, they are the fifteen steepest.
+        steps: Events or periods to simulate.
+        seed: The seed of the random numbers.
+        n_jobs: The number of workers. By default, all cores are used.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> queue = sa_opt.Queue(arrivals="exponential(rate=1)", service="exponential(rate=mu)")
+        >>> problem = sa_opt.Problem(model=queue, parameters={"mu": (1.1, 5)}, minimize="jobs + 4 * mu")
+        >>> ax = sa_opt.plots.sensitivities(sa_opt.gradient(problem, {"mu": 2}, steps=10**5))
     """
     if isinstance(source, Problem):
         answer = canvas.expect(result, Result, "with a problem, result")

@@ -18,7 +18,17 @@ _MOST_LINES, _MOST_TICKS = 4, 9
 def cycle(outcome: Evaluation, *, metric: str | None = None, ax: Axes | None = None) -> Axes:
     """The demand and the staff or stock in each slot, and below them a metric with its 95% interval and its limit.
 
-    `outcome` is a result or an evaluation of a model with slots. `metric` is by default the first that the job names.
+    Args:
+        outcome: A result or an evaluation of a model with slots.
+        metric: The metric to draw. By default, it is the first that the job names.
+        ax: The Matplotlib axes to draw on. By default, a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> day = sa_opt.Queue(arrivals=["exponential(1)", "exponential(3)"], service=0.3, slots=2, slot_length=12)
+        >>> ax = sa_opt.plots.cycle(sa_opt.evaluate(sa_opt.Problem(model=day, minimize="wait"), steps=10**5))
     """
     if (table := canvas.expect(outcome, Evaluation, "the outcome").by_slot) is None:
         raise InputError("there is no cycle to plot: the model has no slots, or the run has no values")

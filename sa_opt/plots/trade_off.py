@@ -16,9 +16,26 @@ _MOST_LABELS = 12
 
 
 def frontier(results: Iterable[Result], metric: str | None = None, ax: Axes | None = None) -> Axes:
-    """The objective of each result of `sa_opt.sweep` against a `metric`, or else against the constant swept.
+    """The best objective of each run of a sweep, against a metric or the constant swept.
 
     Runs that did not converge are crosses, off the line. Those with no objective are counted in the title.
+
+    Args:
+        results: What `sa_opt.sweep` returned.
+        metric: The metric on the horizontal axis. By default, the constant is there.
+        ax: The Matplotlib axes to draw on. By default, a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> problem = sa_opt.Problem(
+        ...     model=sa_opt.Inventory(demand="poisson(6)", order_up_to="level"),
+        ...     constants={"shortage": 9},
+        ...     parameters={"level": sa_opt.Parameter(0, 20, integer=True)},
+        ...     minimize="on_hand + shortage * backorders",
+        ... )
+        >>> ax = sa_opt.plots.frontier(sa_opt.sweep(problem, "shortage", [1, 9]), "fill_rate")
     """
     runs = canvas.expect_several(results, Result, "results")
     first = runs[0].settings.constants

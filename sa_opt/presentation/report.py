@@ -34,7 +34,20 @@ _GUESSED = "The starting point is only a first guess. To compare with today, set
 
 
 def write_report(problem: Problem, result: Result, path: str | os.PathLike[str], *, n_jobs: int | None = None) -> None:
-    """Write the recommendation, tables, plots and what is needed to repeat the run. Two of the plots simulate."""
+    """Write one HTML page with the recommendation, tables, histories, plots and what is needed to repeat the run.
+
+    Args:
+        problem: The problem that was solved.
+        result: What `minimize` returned for it.
+        path: The file to write. One that exists is replaced, unless it is the job or its data.
+        n_jobs: The number of workers for the plots that simulate. By default, all cores are used.
+
+    Example:
+        >>> queue = sa_opt.Queue(arrivals="exponential(rate=1)", service="exponential(rate=mu)")
+        >>> problem = sa_opt.Problem(model=queue, parameters={"mu": (1.1, 5)}, minimize="jobs + 4 * mu")
+        >>> result = sa_opt.minimize(problem, tolerance=0.01)
+        >>> sa_opt.write_report(problem, result, "report.html")
+    """
     if not isinstance(problem, Problem) or not isinstance(result, Result):
         raise InputError("write_report takes a Problem, the Result of sa_opt.minimize for it, and a path")
     if set(result.x) != set(problem.parameters) or result.settings.constants != problem.constants:

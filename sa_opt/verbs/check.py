@@ -57,7 +57,7 @@ class Check:
 
     @property
     def warnings(self) -> list[str]:
-        return shortness(self._chains, self.survey.steps)
+        return [*self.survey.warnings(), *shortness(self._chains, self.survey.steps)]
 
     def support(self) -> tuple[Support, list[ConstraintResult]]:
         """A constraint is met if all of its slack's interval is. Also returns the broken ones, or the undecided."""

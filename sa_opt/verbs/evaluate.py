@@ -17,10 +17,29 @@ def evaluate(
     n_jobs: int | None = None,
     progress: bool | StepProgress = False,
 ) -> Evaluation:
-    """Estimate the objective, every metric and each constraint's slack at the point `at`.
+    """Estimate the objective, every metric and each constraint's slack at one point.
 
-    `steps` includes the warm-up, whose length is found by a pilot. `n_jobs` is the number of workers; by default,
-    all cores. Raises `UnstableError` if there is no steady state.
+    Args:
+        problem: The system and its objective.
+        at: The parameters' values, by name. One that is left out takes its `start`.
+        steps: Events or periods to simulate, with the warm-up. By default, this follows from how slowly the system
+            settles.
+        seed: The seed of the random numbers. One seed gives the same numbers for any number of workers.
+        n_jobs: The number of workers. By default, all cores are used.
+        progress: True shows a bar. A function is called with the steps so far and a guess at the share done.
+
+    Returns:
+        An `Evaluation`, whose figures each have a 95% interval.
+
+    Raises:
+        UnstableError: The system has no steady state at this point.
+
+    Example:
+        >>> queue = sa_opt.Queue(arrivals="exponential(rate=1)", service="exponential(rate=mu)")
+        >>> problem = sa_opt.Problem(model=queue, parameters={"mu": (1.1, 5)}, minimize="jobs + 4 * mu")
+        >>> found = sa_opt.evaluate(problem, {"mu": 2}, steps=10**6)
+        >>> round(found.metrics["wait"], 1)
+        0.5
     """
     with laboratory(problem, seed, n_jobs, steps, "steps") as lab, watched(lab, progress, steps):
         point = problem.point(at)

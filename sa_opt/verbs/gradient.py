@@ -27,10 +27,32 @@ def gradient(
     n_jobs: int | None = None,
     progress: bool | StepProgress = False,
 ) -> Gradient:
-    """Estimate the gradient of the whole objective at the point `at`.
+    """Estimate the slope of the whole objective in each parameter, at one point.
 
-    `estimator` is a name, or an estimator of your own. `steps` includes warm-up and pilots. `horizon` is the
-    number of steps in one replication; by default it is chosen from the chain's mixing, and its bias is removed.
+    Args:
+        problem: The system and its objective.
+        at: The parameters' values, by name. One that is left out takes its `start`.
+        estimator: "auto", "pathwise", "cv", "y-star", "residual", "finite-difference", or one of your own.
+        steps: Events or periods to simulate, with the warm-up. By default, this follows from how slowly the system
+            settles.
+        horizon: Steps in one replication of a likelihood-ratio estimator. By default it follows from how slowly the
+            system settles, and its bias is removed.
+        seed: The seed of the random numbers. One seed gives the same numbers for any number of workers.
+        n_jobs: The number of workers. By default, all cores are used.
+        progress: True shows a bar. A function is called with the steps so far and a guess at the share done.
+
+    Returns:
+        A `Gradient`, with a 95% interval for each slope.
+
+    Raises:
+        UnstableError: The system has no steady state at this point.
+
+    Example:
+        >>> queue = sa_opt.Queue(arrivals="exponential(rate=1)", service="exponential(rate=mu)")
+        >>> problem = sa_opt.Problem(model=queue, parameters={"mu": (1.1, 5)}, minimize="jobs + 4 * mu")
+        >>> found = sa_opt.gradient(problem, {"mu": 2}, estimator="y-star", steps=10**6)
+        >>> round(found.gradient["mu"])
+        3
     """
     with laboratory(problem, seed, n_jobs, steps, "steps") as lab, watched(lab, progress, steps):
         point, chosen = problem.point(at), resolve(estimator)

@@ -1,12 +1,12 @@
 """`minimize`: the best point, with its intervals."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 from sa_opt import arguments
 from sa_opt.errors import InputError, suggest
 from sa_opt.optimizers import Optimizer, Polyak, RobbinsMonro
+from sa_opt.presentation.progress import StepProgress, by_steps
 from sa_opt.problem import Problem
 from sa_opt.results import Estimate, Result
 from sa_opt.search.region import Region
@@ -35,15 +35,39 @@ def minimize(
     horizon: int | None = None,
     seed: int = 0,
     n_jobs: int | None = None,
-    progress: Callable[[int, float], None] | None = None,
+    progress: bool | StepProgress | None = False,
 ) -> Result:
     """Find the best parameters. A `maximize` job is solved too, and all figures keep its sign.
 
-    The search stops when, with 95% confidence, the objective is within `tolerance` of the best (0.0005 is 0.05%),
-    or when `max_steps` are used up. `progress` is called with the steps so far and a guess at the share done.
-    Ctrl-C returns the best point so far.
+    The search stops when, with 95% confidence, the objective is within `tolerance` of the best, or when `max_steps`
+    are used up. Ctrl-C returns the best point so far.
+
+    Args:
+        problem: The system, its parameters, its objective and its constraints.
+        estimator: "auto", "pathwise", "cv", "y-star", "residual", "finite-difference", or one of your own. Whole
+            numbers need none, since their values are compared on common random numbers.
+        optimizer: "polyak", "robbins-monro", or an `Optimizer`.
+        tolerance: A share of the objective, so that 0.01 is 1%. By default it is 0.0005, or 0.001 with whole numbers,
+            or 0.002 under a constraint on a metric.
+        max_steps: The most events or periods to simulate. By default, it is about a minute's work for one core, and
+            more beyond 25 parameters.
+        horizon: Steps in one replication of a likelihood-ratio estimator. By default it follows from how slowly the
+            system settles, and its bias is removed.
+        seed: The seed of the random numbers. One seed gives the same numbers for any number of workers.
+        n_jobs: The number of workers. By default, all cores are used.
+        progress: True shows a bar. A function is called with the steps so far and a guess at the share done.
+
+    Returns:
+        A `Result`. Read its `status` and `warnings` before its answer `x`: a search that fails does not raise.
+
+    Example:
+        >>> queue = sa_opt.Queue(arrivals="exponential(rate=1)", service="exponential(rate=mu)")
+        >>> problem = sa_opt.Problem(model=queue, parameters={"mu": (1.1, 5)}, minimize="jobs + 4 * mu")
+        >>> result = sa_opt.minimize(problem, estimator="cv", optimizer="polyak")
+        >>> result.status, round(result.x["mu"], 1)
+        ('converged', 1.5)
     """
-    with laboratory(problem, seed, n_jobs, max_steps, "max_steps") as lab:
+    with laboratory(problem, seed, n_jobs, max_steps, "max_steps") as lab, by_steps(progress, "Searching") as tell:
         chosen, rule = resolve(estimator), _optimizer(optimizer)
         horizon = None if horizon is None else arguments.whole("horizon", horizon, 1)
         tolerance = None if tolerance is None else arguments.tolerance(tolerance)
@@ -52,7 +76,7 @@ def minimize(
         default = TOLERANCE_ON_A_GRID if region.discrete else TOLERANCE
         default = TOLERANCE_UNDER_PROMISES if problem.goals.simulated else default
         search = Search(lab, region, tolerance or default, chosen, rule, horizon)
-        run = Run(lab, search, progress)
+        run = Run(lab, search, tell)
         status, message = run.finish()
         best, x = search.best, reported(problem, search.best.point)
         estimators = search.sampler.estimators | dict.fromkeys(search.region.discrete, _COMPARISON)
