@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -13,6 +13,12 @@ from sa_opt.expressions.parser import quoted
 from sa_opt.models.base import Ratio, Simulator
 
 _MOST_KEPT = 32
+
+
+@runtime_checkable
+class KnowsItsFlows(Protocol):
+    def idle(self, setting: Any, totals: Sequence[Any]) -> list[bool]:
+        """For each denominator of a metric, whether it is 0 because no job or demand comes its way at this point."""
 
 
 @dataclass(frozen=True)
@@ -85,6 +91,12 @@ class Goals:
         left, right = (scope.numeric(side, text) for side in tree.args)
         excess = apply("+", right, apply("neg", left)) if tree.op == ">=" else apply("+", left, apply("neg", right))
         return Constraint(text, excess, (left, right), tree.op, self._shares_named > shares)
+
+    @cached_property
+    def denominators(self) -> dict[int, str]:
+        """The totals that divide a metric, by number, each with the name of one such metric."""
+        ratios = reversed(self.named.items())
+        return {self._numbers[ratio.denominator]: name for name, ratio in ratios if ratio.denominator is not None}
 
     def by_name(self, rates: np.ndarray) -> dict[str, np.ndarray]:
         return {name: rates[..., number] for number, name in enumerate(self.rate_names)}

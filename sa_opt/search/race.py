@@ -13,6 +13,7 @@ from sa_opt.errors import InputError, UnstableError
 from sa_opt.models.base import TIME, Point
 from sa_opt.search.region import Region
 from sa_opt.search.settings import UNSEEN
+from sa_opt.search.starvation import Starvation
 from sa_opt.simulation import statistics
 from sa_opt.simulation.chains import Chains, in_whole_cycles, power_of_two, run_totals, selector
 from sa_opt.simulation.lab import rounds
@@ -21,6 +22,8 @@ from sa_opt.simulation.placement import FULL
 BATCHES = 16
 _A_TASK = 2e7
 """Nanoseconds of work for which a runner is split among more chains, so that a few runners can use many workers."""
+_STARVED_WORK, _STARVED_FACTOR = 5e7, 64
+"""A metric is given up once it has stayed empty for so many nanoseconds, and so many times the first level's work."""
 
 
 @dataclass(eq=False)
@@ -31,6 +34,8 @@ class Runner:
     counts: list[np.ndarray] = field(default_factory=list)
     """Batches × (time and the counters) so far, at each level reached."""
     fault: InputError | None = None
+    expected: np.ndarray | None = None
+    """Which metrics should not be empty. It is worked out once one is."""
 
 
 class Standing(NamedTuple):
@@ -76,6 +81,7 @@ class Race:
         self._matrix = selector(self._simulator.width, [[TIME], *([counter] for counter in columns)])
         self.to_totals = selector(self.width, ([columns[counter] for counter in group] for group in groups))
         self._rarity: np.ndarray | None = None
+        self._starvation = Starvation(region.problem)
 
     @cached_property
     def touches(self) -> np.ndarray:
@@ -209,10 +215,27 @@ class Race:
         defined = np.isfinite(values + noise.sum(axis=0)).all(axis=1)
         for runner in itertools.compress(runners, ~defined):
             runner.fault = InputError("the objective or a constraint is NaN or infinite")
+        for number in self._starvation.suspects(rates[0], level):
+            defined[number] = defined[number] and not self._starves(runners[number], level)
         sound = [runner.point for runner in itertools.compress(runners, defined)]
         if self._rarity is None and sound:
             self._rarity = self.goals.rarity(rates[0, defined][0], sound[0])
         return Standing(sound, values[defined], noise[:, defined], self.unseen(level), rates[0, defined])
+
+    def _starves(self, runner: Runner, level: int) -> bool:
+        """Run on while a metric is empty that should not be. If it stays so, the runner is unsound."""
+        if runner.expected is None:
+            runner.expected = self._starvation.expected(runner.setting)
+
+        def totals(stage: int) -> np.ndarray:
+            sound = self.run([runner.point], stage)
+            return self.totals(self._counts(runner, stage)[:, 1:].sum(axis=0) if sound else np.zeros(self.width))
+
+        enough = max(_STARVED_WORK, _STARVED_FACTOR * self.work(0))
+        levels = itertools.takewhile(lambda stage: stage == level or self.work(stage) <= enough, itertools.count(level))
+        fault = self._starvation.fault(runner.expected, level, map(totals, levels))
+        runner.fault = runner.fault or fault
+        return runner.fault is not None
 
     def unseen(self, level: int) -> np.ndarray:
         rarity = np.zeros(len(self.goals.functions)) if self._rarity is None else self._rarity

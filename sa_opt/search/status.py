@@ -18,6 +18,8 @@ class Support(enum.Enum):
     MET = enum.auto()
     UNDECIDED = enum.auto()
     BROKEN = enum.auto()
+    UNKNOWN = enum.auto()
+    """The objective itself has no value, because a metric in it is empty."""
 
 
 _SCOPES = {
@@ -37,6 +39,11 @@ def conclude(
         return "infeasible" if stop.kind == "constraints" else "unstable", str(stop)
     if isinstance(stop, UnstableError):
         return "unstable", f"There is no steady state at the best point found: {stop}."
+    if support == Support.UNKNOWN:
+        return (
+            "budget",
+            "The objective is unknown at the best point found, since nothing counted towards a metric in it.",
+        )
     slacks = "; ".join(f"{constraint.text} has a slack of {constraint.slack}" for constraint in doubtful[:8])
     if evidence.scope is not None and evidence.feasible and evidence.gap <= tolerance and support == Support.MET:
         return "converged", _claim(evidence, evidence.scope, tolerance)

@@ -62,6 +62,8 @@ class Check:
     def support(self) -> tuple[Support, list[ConstraintResult]]:
         """A constraint is met if all of its slack's interval is. Also returns the broken ones, or the undecided."""
         goals, rates = self._problem.goals, self._chains.rates
+        if np.isnan(self.survey.objective().value):
+            return Support.UNKNOWN, []
         if not goals.simulated:
             return Support.MET, []
         simulated = {constraint.text for constraint in goals.simulated}

@@ -1,14 +1,13 @@
 """Estimate the objective, every metric and each constraint's slack at one point, by batch means."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from scipy import sparse
 
 from sa_opt.errors import InputError
 from sa_opt.expressions import apply
+from sa_opt.goals import KnowsItsFlows
 from sa_opt.models.base import TIME, Point, Ratio
 from sa_opt.models.cycles import InSlot
 from sa_opt.problem import Problem
@@ -21,12 +20,6 @@ from sa_opt.verbs import slot_table
 
 UNKNOWN = Estimate(math.nan, math.nan, math.nan)
 _MOST_WARNINGS = 20
-
-
-@runtime_checkable
-class KnowsItsFlows(Protocol):
-    def idle(self, setting: Any, totals: Sequence[Any]) -> list[bool]:
-        """For each denominator of a metric, whether it is 0 because no job or demand comes its way at this point."""
 
 
 def estimates(values: np.ndarray, noise: np.ndarray) -> list[Estimate]:

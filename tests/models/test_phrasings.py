@@ -113,7 +113,7 @@ def test_a_class_that_never_leaves_has_no_sojourn():
     assert math.isnan(found["new.sojourn"].value) and found["back.sojourn"].value > 9
 
 
-def starved(**job):
+def starved(most=8, **job):
     """Three jobs of the first priority keep up to three servers to themselves."""
     visits = {
         "own": Visit(population=3, route={"desk": 1}),
@@ -123,10 +123,33 @@ def starved(**job):
         classes={"own": JobClass(priority=1), "guest": JobClass(priority=2)},
         stations={"desk": Station(servers="n", service="exponential(1)", classes=visits)},
     )
-    return Problem(model=model, parameters={"n": Parameter(1, 8, integer=True)}, **job)
+    return Problem(model=model, parameters={"n": Parameter(1, most, integer=True)}, **job)
 
 
 def test_a_class_that_is_never_served_has_no_wait():
     found = sa_opt.evaluate(starved(minimize="n", subject_to="desk.guest.wait <= 2"), {"n": 2}, steps=20_000)
     assert math.isnan(found.metrics["desk.guest.wait"].value) and math.isnan(found.constraints[0].slack.value)
     assert "so it is unknown" in found.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "job", [{"minimize": "n", "subject_to": "desk.guest.wait <= 2"}, {"minimize": "10 * n + desk.guest.wait"}]
+)
+def test_a_search_does_not_profit_from_a_class_that_is_never_served(job):
+    found = sa_opt.minimize(starved(**job), tolerance=0.01)
+    assert (found.status, found.x, found.warnings) == ("converged", {"n": 3}, [])
+
+
+def test_a_search_in_which_a_class_is_never_served_says_so():
+    with pytest.raises(sa_opt.InputError, match=r"desk\.guest\.wait is unknown"):
+        sa_opt.minimize(starved(most=2, minimize="n + desk.guest.wait"))
+
+
+def test_a_search_keeps_promises_on_rare_and_on_closed_slots():
+    """By Erlang C, 5 servers give a wait of 0.55 and 6 give 0.14. Those left over at closing time add as much again."""
+    arrivals = ["exponential(rate=4)", "exponential(rate=0)", "exponential(rate=0.0005)"]
+    day = Queue(arrivals=arrivals, service="exponential(1)", servers=["a", 0, "b"], slots=3, slot_length=20)
+    staff = {name: Parameter(1, 8, integer=True) for name in "ab"}
+    promises = ["wait[0] <= 0.5", "wait[1] <= 0.5", "wait[2] <= 5"]
+    found = sa_opt.minimize(Problem(model=day, parameters=staff, minimize="a + b", subject_to=promises), tolerance=0.01)
+    assert (found.status, found.x) == ("converged", {"a": 6, "b": 1})
