@@ -26,6 +26,10 @@ class KeyedError(InputError):
         super().__init__(f"{key}: {cause}" if key else cause)
         self.key, self.cause = key, cause
 
+    def __reduce__(self) -> tuple[type[InputError], tuple[str]]:
+        """Dask pickles an error with those that led to it, so this one crosses too, as the plain kind."""
+        return InputError, (str(self),)
+
     def as_public(self) -> InputError:
         """What users see. It keeps the key, since this table may be part of another."""
         error = InputError(*self.args)

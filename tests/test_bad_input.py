@@ -13,6 +13,7 @@ import pytest
 
 import sa_opt
 from sa_opt import InputError, Parameter, Problem, Queue
+from sa_opt.schema import KeyedError
 
 STARTERS = {path.stem: path for path in sorted((Path(sa_opt.__file__).parent / "cli" / "starters").glob("*.toml"))}
 
@@ -319,3 +320,7 @@ def test_any_slip_of_the_keyboard(tmp_path, kind):
         path.write_text(text[:at] + slip + text[at + chance.randrange(3) :], encoding="utf-8")
         outcomes.add(outcome_of(lambda: sa_opt.load(path)))
     assert outcomes == {"read", "refused"}
+
+
+def test_the_error_behind_a_public_one_pickles_too():
+    assert pickle.loads(pickle.dumps(KeyedError("model.kind", "is required"))).args == ("model.kind: is required",)
