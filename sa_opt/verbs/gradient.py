@@ -116,20 +116,25 @@ def _first_widths(problem: Problem, point: Point) -> dict[str, float]:
 
 
 def _narrowed(sampler: Sampler, point: Point, widths: dict[str, float], steps: float) -> dict[str, float]:
-    """A narrower step has less bias. Take it where it costs little variance, or where the wider one is clearly off."""
+    """A narrower step has less bias. Take it where it costs little variance, or where the wider one is clearly off.
+
+    Parameters move together, and one with a narrow step inherits the noise of one with a wide step. So only a whole set
+    of widths that has been tried is taken.
+    """
     unscored = sampler.problem.simulator.unscored
     jumping = [name for name in widths if name in unscored and unscored[name].role >= Role.STEPWISE]
     free = np.array([name not in sampler.problem.integers and name not in jumping for name in widths])
-    wide = sampler.measure([point], steps, widths)[0]
-    for _ in range(3):
+    wide, taken = sampler.measure([point], steps, widths)[0], 0
+    for _ in range(5):
         trial = {name: width / (4 if can else 1) for (name, width), can in zip(widths.items(), free, strict=True)}
         narrow = sampler.measure([point], steps, trial)[0]
         before, after = (np.square(found.slope_noise[:, 0]).sum(axis=0) for found in (wide, narrow))
-        free &= (after < 2.5 * before) | (np.square(narrow.slopes[0] - wide.slopes[0]) > 9 * (before + after))
-        widths = {name: trial[name] if take else widths[name] for name, take in zip(widths, free, strict=True)}
-        if not free.any():
+        better = free & ((after < 2.5 * before) | (np.square(narrow.slopes[0] - wide.slopes[0]) > 9 * (before + after)))
+        if (better == free).all():
+            widths, wide, taken = trial, narrow, taken + 1
+        free = better
+        if taken == 3 or not free.any():
             break
-        wide = narrow
     return widths
 
 
