@@ -104,7 +104,8 @@ def layout_of(table: Table) -> Layout:
         periods = [at for at in span if _are_numbers(table, at) and not is_total(table.header[at])]
     if not periods:
         raise InputError(f"{table.source}: row needs a table with one row a part, and one column of numbers a period.")
-    others = np.setdiff1d(np.arange(1, len(kinds)), periods)
+    indent = next((at for at in range(span.start) if not table.down(at).cells.empty().all()), 0)
+    others = np.setdiff1d(np.arange(indent + 1, len(kinds)), periods)
     keys = (range(span.start) or range(span.stop, len(kinds)))[:_MOST_KEY_COLUMNS]
     headings = table.across(-1 if table.has_header else 0)
     return Layout(keys, np.array(periods), others, headings, table.has_header and not is_series)

@@ -137,6 +137,8 @@ def _best_sheet(sheets: list[Sheet], expected: list[str]) -> Sheet:
         return filled[0]
     counts = [sheet.find_header(expected)[1] for sheet in filled]
     best = [sheet for sheet, count in zip(filled, counts, strict=True) if count == max(counts)]
+    if not max(counts):  # A sheet of notes is no rival.
+        best = [sheet for sheet in best if sheet.has_numbers] or best
     if len(best) > 1:
         names = ", ".join(repr(sheet.name) for sheet in best)
         cause = "all have the columns asked for" if max(counts) else "hold data, but no column that was asked for"

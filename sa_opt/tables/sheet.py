@@ -104,6 +104,11 @@ class Sheet:
         return first - 1
 
     @cached_property
+    def has_numbers(self) -> bool:
+        """Whether a number, a date or a time stands in the first rows."""
+        return any(is_value(cell) for row in self._top for cell in row)
+
+    @cached_property
     def _even_from(self) -> int:
         """From this row on, all are as wide as the last and none is left out, so a column's cells are evenly spaced."""
         uneven = (np.diff(self.firsts) != self.counts[-1]) | (self.counts[:-1] != self.counts[-1])

@@ -137,6 +137,12 @@ def test_one_row_a_part(save, label):
         assert (found.values.tolist(), remarks(found), found.taken) == (SPARSE, "", 36)
 
 
+def test_one_row_a_part_in_a_workbook_with_notes_and_a_margin(save_workbook):
+    rows = [[None, "sku", *map(months("%Y-%m"), range(36))], [None, "007", *SOLD], [None, "008", *SPARSE]]
+    found = history(save_workbook(Notes=[["Read me"], ["Exported by the shop."]], Sales=rows), row="007")
+    assert (found.values.tolist(), remarks(found)) == (SOLD, "")
+
+
 def test_columns_that_are_no_periods(save):
     header, row = ["site", "sku", "price"], ["north", "A", 9.5]
     for start in range(0, 36, 3):
