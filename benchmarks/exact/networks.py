@@ -26,7 +26,7 @@ def jackson(
     servers: Sequence[int] | None = None,
     names: Sequence[str] | None = None,
 ) -> dict[str, float]:
-    """An open network: each station is an M/M/c queue fed by its total flow (Jackson, 1957).
+    """A Jackson network: each station is an M/M/c queue fed by its total flow.
 
     Keys are `NAME.metric` (names default to s0, s1, ...) and the network's `jobs`, `waiting`, `throughput`, `sojourn`.
     """
@@ -43,9 +43,9 @@ def gordon_newell(
     servers: Sequence[int] | None = None,
     names: Sequence[str] | None = None,
 ) -> dict[str, float]:
-    """A closed network: π(n) ∝ Π_i Π_{k ≤ n_i} v_i / (μ_i min(k, c_i)), where v = P′v (Gordon and Newell, 1967).
+    """A closed network: π(n) ∝ Π_i Π_{k ≤ n_i} v_i / (μ_i min(k, c_i)), where v = P′v.
 
-    Marginals come by convolution (Buzen, 1973). Keys are `NAME.metric` and the network's `jobs` and `waiting`.
+    Marginals come by convolution. Keys are `NAME.metric` and the network's `jobs` and `waiting`.
     """
     servers = servers or [1] * len(services)
     visits = np.abs(linalg.null_space(np.eye(len(services)) - np.asarray(routing).T, rcond=1e-10)[:, 0])
@@ -86,7 +86,7 @@ def _gather(stations: list[dict[str, float]], names: Sequence[str] | None) -> di
 def square_root_rule(flow: ArrayLike, budget: float, prices: ArrayLike = 1.0) -> np.ndarray:
     """The single-server rates that minimize a Jackson network's jobs subject to Σ p_i μ_i = budget.
 
-    μ_i = λ_i + (budget − Σ pλ) √(λ_i / p_i) / Σ √(pλ): Kleinrock's capacity assignment (1964).
+    μ_i = λ_i + (budget − Σ pλ) √(λ_i / p_i) / Σ √(pλ): Kleinrock's capacity assignment.
     """
     rates, price = np.asarray(flow, dtype=float), np.asarray(prices, dtype=float)
     spare = budget - np.sum(price * rates)

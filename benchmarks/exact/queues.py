@@ -80,7 +80,7 @@ def gi_m_1(
 ) -> dict[str, float]:
     """GI/M/1, where `transform(s)` is E[exp(−sA)] for the time A between arrivals, whose mean is 1 / `arrival`.
 
-    With σ the root in (0, 1) of σ = transform(μ(1 − σ)), P(wait > t) = σ exp(−μ(1 − σ)t) (Kendall, 1953).
+    With σ the root in (0, 1) of σ = transform(μ(1 − σ)), P(wait > t) = σ exp(−μ(1 − σ)t).
     """
     _require_stable(arrival / service)
     sigma = optimize.brentq(lambda z: transform(service * (1 - z)) - z, 0.0, 1 - 1e-7, xtol=1e-14)
@@ -92,8 +92,7 @@ def gi_m_1(
 def cobham(arrivals: Sequence[float], means: Sequence[float], cvs: Sequence[float]) -> list[dict[str, float]]:
     """Each class's metrics in M/G/1 with non-preemptive priorities, the most urgent class first.
 
-    wait_k = R / ((1 − σ_{k−1})(1 − σ_k)), with R = Σ λE[S²] / 2 and σ_k the load of the first k classes
-    (Cobham, 1954).
+    wait_k = R / ((1 − σ_{k−1})(1 − σ_k)), with R = Σ λE[S²] / 2 and σ_k the load of the first k classes.
     """
     classes = list(zip(arrivals, means, cvs, strict=True))
     _require_stable(sum(rate * mean for rate, mean, _ in classes))

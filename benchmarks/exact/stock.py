@@ -53,7 +53,7 @@ def s_S(s: int, S: int, pmf: np.ndarray, lead: int = 0) -> Metrics:
     """Order up to S when the position is at or below s (and below S), with backorders.
 
     Between two orders the position is S − j for m(j) periods on average, where m is the renewal density
-    of demand (Veinott and Wagner, 1965).
+    of demand.
     """
     visits = _renewal_density(pmf, max(S - s, 1))
     cycle = float(visits.sum())
@@ -66,7 +66,7 @@ def s_S_optimum(
     """The best (s, S, cost), by trying every pair that can be optimal.
 
     With G(y) one period's cost at position y, c(s, S) = (setup + Σ m(j) G(S − j)) / Σ m(j) over j < S − s.
-    Some optimal pair has G(s + 1) and G(S) at most the optimal cost (Zheng and Federgruen, 1991), which
+    Some optimal pair has G(s + 1) and G(S) at most the optimal cost, which
     is at most setup + min G.
     """
     demand = _total(pmf, lead + 1)
@@ -86,7 +86,7 @@ def s_S_optimum(
 def r_Q(r: int, Q: int, pmf: np.ndarray, lead: int = 0) -> Metrics:
     """Order the least multiple of Q that lifts the position above r; several batches at once are one order.
 
-    The position after ordering is uniform on r + 1, ..., r + Q (Hadley and Whitin, 1961).
+    The position after ordering is uniform on r + 1, ..., r + Q.
     """
     if math.gcd(Q, *np.flatnonzero(pmf).tolist()) > 1:
         raise ValueError("Q and every demand share a factor, so the long run depends on the first position")
@@ -98,8 +98,7 @@ def crossing_orders(at_lead: Callable[[int], Metrics], lead_pmf: Sequence[float]
     """Base stock with backorders and independent lead times, P(L = k) = `lead_pmf[k]`, so that orders may cross.
 
     The order placed k periods ago is still out with probability P(L > k), and each order is one period's
-    demand. Given N orders out, the metrics are `at_lead(N)`, those of a fixed lead time N (Robinson,
-    Bradley and Thomas, 2001).
+    demand. Given N orders out, the metrics are `at_lead(N)`, those of a fixed lead time N.
     """
     still_out = 1 - np.cumsum(lead_pmf)[:-1]
     law = reduce(np.convolve, ([1 - p, p] for p in still_out), np.ones(1))
@@ -175,7 +174,7 @@ def serial_line(levels: Sequence[int], leads: Sequence[int], pmf: np.ndarray) ->
     Each period every stage orders. Then, from upstream down, each receives what was shipped to it `lead`
     periods ago and ships what it can of what it owes. Then demand comes and stock is read. So a stage
     can raise its echelon to Y_j = min(S_j, Y_{j−1} − D_{j−1}), where D_j is the demand over stage j's
-    lead time, and over one more period at the last stage (Clark and Scarf, 1960).
+    lead time, and over one more period at the last stage.
     """
     echelon = np.array([levels[0]])
     law: np.ndarray = np.ones(1)
@@ -205,7 +204,7 @@ def serial_optimum(
     """The best echelon levels, upstream first, and their `serial_cost`. Holding costs must rise downstream.
 
     From G(x) = (shortage + h_last) x⁻ and going upstream: C_j(y) = E[(h_j − h_{j−1})(y − D_j) + G(y − D_j)],
-    S_j = argmin C_j, and then G(x) = C_j(min(x, S_j)) (Clark and Scarf, 1960; Chen and Zheng, 1994).
+    S_j = argmin C_j, and then G(x) = C_j(min(x, S_j)).
     """
     exposures = _exposures(leads, pmf)
     reach = sum(len(demand) - 1 for demand in exposures)

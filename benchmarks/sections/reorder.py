@@ -1,4 +1,4 @@
-"""The 24 Poisson instances of Zheng and Federgruen (1991): holding 1, shortage 9, set-up 64, no lead time."""
+"""24 Poisson instances of the (s, S) problem: holding 1, shortage 9, set-up 64, no lead time."""
 
 from collections.abc import Iterator
 from statistics import median

@@ -1,6 +1,6 @@
 """Random bits and the standard variates made from them.
 
-The generator is SplitMix64 (Steele, Lea and Flood, 2014). A stream is one counter, so every source of
+The generator is SplitMix64. A stream is one counter, so every source of
 randomness can have its own. Every variate is made from one 64-bit *ticket*, however many tries it takes, so two
 runs with one seed stay in step even where their parameters differ.
 """
@@ -63,7 +63,7 @@ def uniform(ticket: Bits) -> float:
 def _ziggurat(
     density: Callable[[float], float], inverse: Callable[[float], float], edge: float, tail: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Widths and heights of equal-area layers under a falling density (Marsaglia and Tsang, 2000)."""
+    """Widths and heights of equal-area layers under a falling density, for the ziggurat method."""
     area = edge * density(edge) + tail
     widths = [area / density(edge), edge]
     while len(widths) < _LAYERS:

@@ -95,7 +95,7 @@ def choose(laws: Laws, index: int, ticket: Bits, scores: np.ndarray) -> int:
 
 @inlined
 def _look_up(law: Any, tables: np.ndarray, ticket: Bits) -> float:
-    """Inversion, starting from the guide's hint (Chen and Asau, 1974)."""
+    """Inversion, starting from the guide's hint."""
     u = bits.uniform(ticket)
     cumulative = law.table + law.count
     position = to_int(at(tables, cumulative + law.count + to_int(u * law.count * GUIDE_CELLS)))

@@ -1,4 +1,4 @@
-"""Averaged stochastic approximation (Ruppert, 1988; Polyak and Juditsky, 1992)."""
+"""Stochastic approximation with Polyak-Ruppert averaging."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Robbins and Monro's stochastic approximation (1951)."""
+"""The Robbins-Monro iteration."""
 
 import numpy as np
 
