@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint bench notebooks
 
 demo: $(VENV)/.product
-	$(BIN)/sa-opt run examples/help_desk.toml
+	$(BIN)/sa-opt run examples/repair_counter.toml --estimator y-star --optimizer polyak
 
 test: $(VENV)/.tools
 	$(BIN)/python -m pytest -n 2 --dist loadfile

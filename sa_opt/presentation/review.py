@@ -1,6 +1,9 @@
 """What `check` found, as plain text and as HTML."""
 
+import re
+from collections.abc import Iterable
 from html import escape
+from itertools import groupby
 
 from sa_opt.presentation import histories
 from sa_opt.presentation.histories import short
@@ -11,6 +14,7 @@ from sa_opt.presentation.wording import clipped
 from sa_opt.reviews import Review
 
 _MOST_ROWS, _MOST_HISTORIES = 40, 12
+_NUMBERED = re.compile(r"(?<=\[)\d+(?=]$)|(?<=, slot )\d+$")
 
 
 def as_text(review: Review) -> str:
@@ -37,8 +41,8 @@ def _goals(review: Review) -> list[str]:
 
 
 def _tables(review: Review) -> list[Section]:
-    bounds = [(name, *map(rounded, (ends.low, ends.high, review.x[name]))) for name, ends in review.bounds.items()]
-    means = [(place, short(mean), _rate(place, mean)) for place, mean in review.means.items()]
+    bounds = _runs((name, *map(rounded, (ends.low, ends.high, review.x[name]))) for name, ends in review.bounds.items())
+    means = _runs((place, short(mean), _rate(place, mean)) for place, mean in review.means.items())
     busiest = sorted(review.loads.items(), key=lambda entry: -entry[1])
     with_rates = 2 + any(rate for *_, rate in means)
     tables = [
@@ -47,6 +51,16 @@ def _tables(review: Review) -> list[Section]:
         Section(("place", "load"), [(place, short(load) if load < 1e9 else "unbounded") for place, load in busiest]),
     ]
     return [table.shortened(_MOST_ROWS) for table in tables if table.rows]
+
+
+def _runs(rows: Iterable[tuple[str, ...]]) -> list[tuple[str, ...]]:
+    """Neighbouring slots, or entries of a list, that have the same figures share one row."""
+    merged = []
+    for _, alike in groupby(rows, lambda row: (_NUMBERED.sub("#", row[0]), row[1:])):
+        (name, *figures), *others = alike
+        last = others and _NUMBERED.search(others[-1][0])
+        merged.append((_NUMBERED.sub(rf"\g<0> to {last[0]}", name) if last else name, *figures))
+    return merged
 
 
 def _rate(place: str, mean: float) -> str:

@@ -74,6 +74,14 @@ def test_every_starter_is_quiet(kind, tmp_path):
     assert (ran.exit_code, ran.stderr) == (0, "") and "no warnings" in ran.stdout
 
 
+def test_slots_and_entries_that_are_alike_share_a_row():
+    arrivals = [f"exponential(rate={rate})" for rate in (0, 0, 0, 4, 2, 2)]
+    day = Queue(arrivals=arrivals, service=0.1, servers="staff", slots=6, slot_length=4)
+    staff = {"staff": {"low": 0, "high": [4, 4, 4, 8, 4, 4], "integer": True}}
+    text = str(sa_opt.check(Problem(model=day, parameters=staff, minimize="sum(staff) + waiting")))
+    assert re.findall(r"staff\[(.*)]", text) == re.findall(r"slot (.*?)  ", text) == ["0 to 2", "3", "4 to 5"]
+
+
 def test_loads_follow_the_routes_and_count_what_may_be_lost():
     stations = {
         "cut": Station(arrivals="exponential(2)", service=0.3, route={"test": 1}),

@@ -1,3 +1,5 @@
+import json
+import re
 import runpy
 from pathlib import Path
 
@@ -25,5 +27,13 @@ def test_the_frontier_script_draws_its_plot(tmp_path, monkeypatch, capsys):
     assert (tmp_path / "frontier.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_ticket_log_is_what_its_script_generates():
-    assert runpy.run_path(str(EXAMPLES / "make_tickets.py"))["tickets"]() == (EXAMPLES / "tickets.csv").read_text()
+def test_the_demo_follows_a_likelihood_ratio(monkeypatch):
+    monkeypatch.chdir(EXAMPLES.parent)
+    arguments = re.search(r"/sa-opt (run .*)", Path("Makefile").read_text())[1].split()
+    found = json.loads(CliRunner().invoke(main, [*arguments, "--json"], catch_exceptions=False).stdout)
+    assert (found["status"], found["estimator"], found["warnings"]) == ("converged", "y-star", [])
+
+
+@pytest.mark.parametrize("log", ["tickets", "calls"])
+def test_a_log_is_what_its_script_generates(log):
+    assert runpy.run_path(str(EXAMPLES / f"make_{log}.py"))[log]() == (EXAMPLES / f"{log}.csv").read_text()
