@@ -55,9 +55,15 @@ def _tables(review: Review) -> list[Section]:
 
 def _runs(rows: Iterable[tuple[str, ...]]) -> list[tuple[str, ...]]:
     """Neighbouring slots, or entries of a list, that have the same figures share one row."""
+
+    def kind(entry: tuple[int, tuple[str, ...]]) -> object:
+        position, (name, *figures) = entry
+        number = _NUMBERED.search(name)
+        return (_NUMBERED.sub("", name), int(number[0]) - position, figures) if number else position
+
     merged = []
-    for _, alike in groupby(rows, lambda row: (_NUMBERED.sub("#", row[0]), row[1:])):
-        (name, *figures), *others = alike
+    for _, alike in groupby(enumerate(rows), kind):
+        (name, *figures), *others = (row for _, row in alike)
         last = others and _NUMBERED.search(others[-1][0])
         merged.append((_NUMBERED.sub(rf"\g<0> to {last[0]}", name) if last else name, *figures))
     return merged

@@ -74,8 +74,10 @@ def test_every_starter_is_quiet(kind, tmp_path):
     assert (ran.exit_code, ran.stderr) == (0, "") and "no warnings" in ran.stdout
 
 
-def test_slots_and_entries_that_are_alike_share_a_row():
-    arrivals = [f"exponential(rate={rate})" for rate in (0, 0, 0, 4, 2, 2)]
+def test_slots_and_entries_that_are_alike_share_a_row(tmp_path):
+    stamps = [f"2025-03-0{day} {hour}:00" for day in range(1, 9) for hour in (12, 13, 14, 17, 21)]
+    (tmp_path / "log.csv").write_text("\n".join(["time", *stamps]))
+    arrivals = f"profile('{tmp_path / 'log.csv'}', 'time', unit='hours')"
     day = Queue(arrivals=arrivals, service=0.1, servers="staff", slots=6, slot_length=4)
     staff = {"staff": {"low": 0, "high": [4, 4, 4, 8, 4, 4], "integer": True}}
     text = str(sa_opt.check(Problem(model=day, parameters=staff, minimize="sum(staff) + waiting")))
