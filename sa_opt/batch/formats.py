@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import datetime as dt
 import io
 import re
 from collections.abc import Iterable
@@ -13,16 +14,34 @@ from sa_opt.tables.numbers import looks_numeric
 
 SUFFIXES = (".csv", ".tsv", ".xlsx")
 _FORMULA = re.compile(r"\s*[=+@-]")
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_DURATION = re.compile(r"(?:(-?\d+) days?, )?(-?)(\d+):(\d\d):(\d\d(?:\.\d+)?)")
 
 
 class Typed(NamedTuple):
-    """A number of the user's. A text file gets it as it was typed, and a workbook gets its value."""
+    """A number, date, time or truth value of the user's. A text file gets its text, and a workbook its value."""
 
     text: str
-    value: float
+    value: float | dt.date | dt.time | dt.timedelta
 
 
 Cell = str | float | Typed | None
+
+
+def typed(text: str) -> Cell:
+    """From the text of a date, a time, a duration or a truth value. What no workbook can store stays text."""
+    if text in ("TRUE", "FALSE"):
+        return Typed(text, text == "TRUE")
+    if found := _DURATION.fullmatch(text):
+        days, sign, hours, minutes, seconds = found.groups()
+        length = dt.timedelta(int(days or 0), float(seconds), hours=int(hours), minutes=int(minutes))
+        is_clock = not sign and not length.days
+        return Typed(text, (dt.datetime.min + length).time() if is_clock else -length if sign else length)
+    try:
+        moment = dt.datetime.fromisoformat(text)
+    except ValueError:
+        return text
+    return text if moment.tzinfo or moment.year < 1900 else Typed(text, moment if ":" in text else moment.date())
 
 
 def render(rows: Iterable[list[Cell]], suffix: str) -> bytes:
@@ -71,12 +90,12 @@ def _workbook(rows: Iterable[list[Cell]]) -> bytes:
 
 
 def _stored(sheet: Any, cell: Cell) -> Any:
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+    from openpyxl.cell.cell import WriteOnlyCell
 
     if isinstance(cell, Typed):
         return cell.value
     if not isinstance(cell, str) or not cell:
         return None if cell == "" else cell
-    stored = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", _unwrapped(cell)))
+    stored = WriteOnlyCell(sheet, _NOT_IN_XML.sub(" ", _unwrapped(cell)))
     stored.data_type = "s"
     return stored

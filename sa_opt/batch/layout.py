@@ -7,12 +7,13 @@ from typing import Any
 
 from sa_opt.batch.catalogue import Catalogue
 from sa_opt.batch.columns import added_headings, carried_headings
-from sa_opt.batch.formats import Cell, Typed
+from sa_opt.batch.formats import Cell, Typed, typed
 from sa_opt.batch.summary import BatchRow, Grid
 from sa_opt.job import Job
 from sa_opt.results import Estimate
 from sa_opt.tables import StoredNumber
 from sa_opt.tables.cells import quoted
+from sa_opt.tables.grid import VALUED
 
 _PADDED = re.compile(r"0\d")
 
@@ -27,6 +28,7 @@ class Layout:
         self._parameters = [entry for name, own in entries.items() for entry in own or [name]]
         self._added = added_headings(job, self._parameters, self._metrics)
         self._carried = carried_headings(catalogue.table, job, self._added)
+        self._valued = {column: catalogue.table.down(column).cells.having(VALUED) for column in self._carried}
 
     @property
     def warnings(self) -> list[str]:
@@ -60,6 +62,8 @@ class Layout:
         """A cell is a number only if the job reads it as one or a workbook stored it so. Identifiers stay text."""
         catalogue = self._catalogue
         text = catalogue.text(row, column)
+        if self._valued[column][row]:
+            return typed(text)
         if column in catalogue.numbers:
             number = catalogue.numbers[column][row]
             return text if number.value is None or number.is_duration else Typed(text, number.value)

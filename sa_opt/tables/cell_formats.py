@@ -8,7 +8,7 @@ from typing import NamedTuple
 from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format, is_timedelta_format
 from openpyxl.utils.datetime import from_excel, from_ISO8601, to_excel
 
-from sa_opt.tables.cells import StoredNumber
+from sa_opt.tables.cells import StoredNumber, StoredValue
 
 # Dates and times that East Asian and Thai spreadsheets build in, and so do not spell out in the file.
 _LOCAL_FORMATS = {*range(27, 37), *range(50, 59), *range(71, 82)}
@@ -53,7 +53,7 @@ def iso_text(stored: str, style: Style, epoch: dt.datetime) -> str:
     """Strict Open XML writes dates and times as text, and a duration as a date near the epoch."""
     value = from_ISO8601(stored)
     if isinstance(value, dt.date) and (value.year > 1930 or style.longest <= 1) and value.year != 1899:
-        return str(value).removesuffix(" 00:00:00")
+        return StoredValue(str(value).removesuffix(" 00:00:00"))
     if isinstance(value, dt.date):
         moment = value if isinstance(value, dt.datetime) else dt.datetime.combine(value, dt.time())
         value = moment - epoch
@@ -63,9 +63,9 @@ def iso_text(stored: str, style: Style, epoch: dt.datetime) -> str:
 def _time_text(days: float, style: Style, epoch: dt.datetime) -> str:
     try:
         if days >= style.longest:
-            return str(from_excel(days, epoch)).removesuffix(" 00:00:00")
+            return StoredValue(str(from_excel(days, epoch)).removesuffix(" 00:00:00"))
         length = dt.timedelta(milliseconds=round(abs(days) * 86_400_000))
     except (OverflowError, ValueError):
         return "#VALUE!"
     hours, rest = divmod(length, dt.timedelta(hours=1))
-    return f"{'-' if days < 0 else ''}{hours:02}{str(rest).removeprefix('0')}"
+    return StoredValue(f"{'-' if days < 0 else ''}{hours:02}{str(rest).removeprefix('0')}")

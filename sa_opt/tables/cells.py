@@ -17,6 +17,12 @@ class StoredNumber(str):
     __slots__ = ()
 
 
+class StoredValue(str):
+    """The text of a cell that a workbook stores as a date, a time, a duration or a truth value."""
+
+    __slots__ = ()
+
+
 def tidy(cell: str) -> str:
     """The text without stray spaces, invisible marks, or the `="00123"` wrapping that protects it in Excel."""
     if not cell.isascii():

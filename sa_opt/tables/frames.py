@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from sa_opt.errors import InputError
-from sa_opt.tables.cells import StoredNumber
-from sa_opt.tables.grid import STORED
+from sa_opt.tables.cells import StoredNumber, StoredValue
+from sa_opt.tables.grid import stored_as
 from sa_opt.tables.sheet import Sheet
 from sa_opt.tables.table import Table
 
@@ -35,16 +35,18 @@ def table_of(frame: Any) -> Table:
         for column in columns
     )
     rows = [[_text(name) for name in (*frame.columns, *levels)], *zip(*texts, strict=True)]
-    traits = np.array([isinstance(cell, StoredNumber) * STORED for row in rows for cell in row], dtype=np.uint8)
+    traits = np.array([stored_as(cell) for row in rows for cell in row], dtype=np.uint8)
     return Table(_NAME, Sheet.of_rows(enumerate(rows, -1), traits=traits), 0)
 
 
 def _text(value: object) -> str:
     """A column of whole numbers turns into floats once it has a gap, but part 7.0 is still part 7."""
     if isinstance(value, bool | np.bool_):
-        return "TRUE" if value else "FALSE"
+        return StoredValue("TRUE" if value else "FALSE")
     if isinstance(value, numbers.Number):
         return StoredNumber(str(value).removesuffix(".0"))
     if isinstance(value, dt.timedelta):
-        return str(dt.timedelta(seconds=value.total_seconds()))
-    return str(value).replace("\0", " ").removesuffix(" 00:00:00" if isinstance(value, dt.datetime) else "")
+        return StoredValue(dt.timedelta(seconds=value.total_seconds()))
+    if isinstance(value, dt.date | dt.time):
+        return StoredValue(str(value).removesuffix(" 00:00:00"))
+    return str(value).replace("\0", " ")

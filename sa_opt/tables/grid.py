@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from sa_opt.tables.cells import StoredNumber
+from sa_opt.tables.cells import StoredNumber, StoredValue
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.signedinteger[Any]]
@@ -25,6 +25,7 @@ STORED = 1  # It is stored as a number.
 MERGED = 2  # It repeats the merged cell above it.
 UNCALCULATED = 4  # It is a formula with no result.
 DOUBTFUL = 8  # It is a formula whose saved 0 may be no result.
+VALUED = 16  # It is stored as a date, a time, a duration or a truth value.
 
 # Outlines of cells: with a digit at neither end, and at both.
 EMPTY, WORDS, NUMBERED = 0, 1, 4
@@ -35,6 +36,11 @@ _CHUNK = 1 << 16  # Cells at a time, so that the work stays in the processor's c
 _ZERO = np.uint8(ord("0"))
 _SPACES = np.array([chr(byte).isspace() and byte < 128 for byte in range(256)])
 _WIDE_SPACES = [int.from_bytes(space.encode()[:2]) for space in "\x85\xa0\u1680\u2000\u205f\u3000"]
+
+
+def stored_as(text: str) -> int:
+    """The trait that a text's own type stands for."""
+    return STORED if isinstance(text, StoredNumber) else VALUED * isinstance(text, StoredValue)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,8 @@ import numpy as np
 from openpyxl.utils.cell import column_index_from_string, range_boundaries
 
 from sa_opt.tables.cell_formats import Style, iso_text, number_text
-from sa_opt.tables.cells import StoredNumber
-from sa_opt.tables.grid import DOUBTFUL, MERGED, STORED, UNCALCULATED
+from sa_opt.tables.cells import StoredValue
+from sa_opt.tables.grid import DOUBTFUL, MERGED, UNCALCULATED, stored_as
 from sa_opt.tables.sheet import Sheet, is_empty
 
 _ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
@@ -87,7 +87,7 @@ class Worksheet:
             self._fill(area, lines)
         traits = np.array(
             [
-                isinstance(text, StoredNumber) * STORED | self._traits.get((line, column), 0)
+                stored_as(text) | self._traits.get((line, column), 0)
                 for line in lines
                 for column, text in enumerate(self._rows[line])
             ],
@@ -137,7 +137,7 @@ class Worksheet:
             style = self._book.styles.get(cell.get("s", "0"), _PLAIN)
             return (number_text if kind == "n" else iso_text)(stored, style, self._book.epoch)
         if kind == "b":
-            return "TRUE" if stored in ("1", "true") else "FALSE"
+            return StoredValue("TRUE" if stored in ("1", "true") else "FALSE")
         return self._book.strings[int(stored)] if kind == "s" else _unescaped(stored)
 
     def _fill(self, area: str, lines: list[int]) -> None:

@@ -1,4 +1,7 @@
+import datetime as dt
+
 import openpyxl
+import pandas
 import pytest
 
 import sa_opt
@@ -35,6 +38,40 @@ def test_a_workbook_keeps_its_numbers_and_padded_identifiers(desk):
     book.save(desk.table)
     desk.run(out=desk.folder / "results.xlsx")
     assert [cell.value for cell in cells(desk.folder / "results.xlsx")[1][:4]] == ["007", 1.234, 9, 3]
+
+
+KEPT = [
+    dt.datetime(2024, 3, 1),
+    dt.datetime(2024, 3, 1, 8, 30, 5),
+    dt.time(8, 30),
+    dt.timedelta(hours=30, minutes=5),
+    True,
+    2.5,
+    "2024-03-01",
+    "TRUE",
+]
+
+
+@pytest.mark.parametrize("source", ["workbook", "frame"])
+def test_carried_cells_keep_their_type(desk, source):
+    header, row = ["part", *"abcdefgh"], ["007", *KEPT]
+    if source == "workbook":
+        book, desk.table = openpyxl.Workbook(), desk.folder / "table.xlsx"
+        book.active.append(header)
+        book.active.append(row)
+        book.save(desk.table)
+    else:
+        desk.table = pandas.DataFrame([row], columns=header)
+    desk.run(out=desk.folder / "results.xlsx")
+    found = [cell.value for cell in cells(desk.folder / "results.xlsx")[1][1:9]]
+    assert [(type(value), value) for value in found] == [(type(value), value) for value in KEPT]
+    desk.run()
+    assert [desk.results()[0][name] for name in "abe"] == ["2024-03-01", "2024-03-01 08:30:05", "TRUE"]
+
+
+def test_characters_that_xml_forbids_do_not_spoil_a_workbook(desk):
+    desk.run("part,no\ufffete\n007,a\uffffb😀\n", desk.folder / "results.xlsx")
+    assert [row[1].value for row in cells(desk.folder / "results.xlsx")] == ["no te", "a b😀"]
 
 
 def test_tsv(desk):
