@@ -6,9 +6,9 @@ import json
 import math
 import os
 import shutil
-import tempfile
+import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -62,15 +62,23 @@ def _is_stream(target: Path) -> bool:
     return target.exists() and not target.is_file()
 
 
-def _beside(target: Path) -> tempfile.TemporaryDirectory[str]:
-    return tempfile.TemporaryDirectory(dir=target.resolve().parent, prefix=".sa-opt-")
+@contextmanager
+def _draft_of(target: Path) -> Iterator[Path]:
+    """A name in the target's own folder. On Windows, a file from a private folder would stay private when moved."""
+    draft = target.resolve().with_name(f".sa-opt-{uuid.uuid4().hex[:12]}")
+    try:
+        yield draft
+    finally:
+        with suppress(OSError):
+            draft.unlink()
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Raise now what `write_whole` would raise later, and leave nothing behind."""
     with _writing(path) as target:
         if not _is_stream(target):
-            _beside(target).cleanup()
+            with _draft_of(target) as draft:
+                draft.touch(exist_ok=False)
 
 
 def write_whole(path: str | os.PathLike[str], content: bytes) -> None:
@@ -79,13 +87,13 @@ def write_whole(path: str | os.PathLike[str], content: bytes) -> None:
         if _is_stream(target):
             target.write_bytes(content)
             return
-        with _beside(target) as folder:
-            with open(draft := Path(folder, "draft"), "wb") as file:
+        with _draft_of(target) as draft:
+            with open(draft, "xb") as file:
+                if target.exists():
+                    shutil.copymode(target, draft)
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
-            if target.exists():
-                shutil.copymode(target, draft)
             draft.replace(target.resolve())
 
 
