@@ -1,33 +1,86 @@
-"""Tune rows on a Dask cluster that is already running. Each task carries its own data."""
+"""Work on rows on a Dask cluster that is already running. Each task carries its own data and code."""
 
-import functools
 import logging
+import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import islice
 from typing import Any
 
-from sa_opt.batch.processes import DIED, Answers
-from sa_opt.batch.tuning import Task, tune
+from sa_opt.batch import shipping
+from sa_opt.batch.recipe import Recipe
+from sa_opt.batch.workers import DIED, Item, Outcomes
 from sa_opt.errors import InputError, SaOptError
 
 _CONNECT_SECONDS = 4
+_WATCH_SECONDS, _POLL_SECONDS = 1.0, 0.005
 _TASKS_A_THREAD = 4
 
 
-def on_a_cluster(tasks: Sequence[Task], address: str, warn: Callable[[str], None]) -> Answers:
-    """Each task with its answer, as they finish. Dask gives a lost worker's tasks to the others."""
-    with _connected(address) as client:
+class Cluster:
+    """It connects when there is first something to do. Dask gives a lost worker's tasks to the others."""
+
+    def __init__(self, address: str, recipe: Recipe, warn: Callable[[str], None]) -> None:
+        self._address, self._warn = address, warn
+        self._modules = shipping.own_modules(recipe.job, recipe.options)
+        self._client: Any = None
+        self._threads: int | None = None
+        self._connection = ExitStack()
+
+    def run(
+        self, work: Callable[[Item], Any], items: Sequence[Item], warm_up: Callable[[Item], Any] | None = None
+    ) -> Outcomes[Item]:
+        self._client = self._client or self._connection.enter_context(_connected(self._address))
         try:
-            if not client.nthreads():
-                warn(f"{address}: the scheduler has no workers yet. Waiting for one: dask worker {address}")
-            yield from _stream(client, iter(tasks))
+            yield from self._stream(work, iter(items))
+        except shipping.NotShippedError as error:
+            raise SaOptError(f"{self._address}: {error}") from None
         except Exception as error:  # Dask passes on whatever went wrong on the scheduler, a worker or the wire.
             cause = str(error).strip().partition("\n")[0] or type(error).__name__
             raise SaOptError(
-                f"{address}: the cluster failed: {cause.rstrip('.')}. "
+                f"{self._address}: the cluster failed: {cause.rstrip('.')}. "
                 "Check that it is running, with the same versions of Python and sa-opt on every machine"
             ) from None
+
+    def close(self) -> None:
+        self._client = None
+        self._connection.close()
+
+    def _count_threads(self) -> int:
+        """Workers may come and go. Each time that none is left, the user is told."""
+        before, self._threads = self._threads, sum(self._client.nthreads().values())
+        if not self._threads and before != 0:
+            state = "has no workers yet" if before is None else "has lost all its workers"
+            self._warn(f"{self._address}: the scheduler {state}. Waiting for one: dask worker {self._address}")
+        return self._threads
+
+    def _stream(self, work: Callable[[Item], Any], waiting: Iterator[Item]) -> Outcomes[Item]:
+        from distributed import KilledWorker
+
+        running: dict[Any, Item] = {}
+        while True:
+            room = _TASKS_A_THREAD * max(self._count_threads(), 1)
+            for item in islice(waiting, max(room - len(running), 0)):
+                parcel = shipping.pack(work, item, self._modules)
+                running[self._client.submit(shipping.unpack_and_do, parcel, pure=False)] = item
+            if not running:
+                return
+            for future in _finished(list(running)):
+                try:
+                    outcome = future.result(_CONNECT_SECONDS)
+                except KilledWorker:
+                    outcome = DIED
+                except TimeoutError:  # The outcome was lost with its worker, and is due again.
+                    break
+                yield running.pop(future), outcome
+
+
+def _finished(futures: list[Any]) -> list[Any]:
+    """Those that are done, after a limited wait for the first. Dask's own `wait` needs a default client."""
+    end = time.monotonic() + _WATCH_SECONDS
+    while not (done := [future for future in futures if future.done()]) and time.monotonic() < end:
+        time.sleep(_POLL_SECONDS)
+    return done
 
 
 @contextmanager
@@ -60,24 +113,3 @@ def _close(client: Any) -> None:
         client.close()
     finally:
         logger.disabled = disabled
-
-
-def _stream(client: Any, waiting: Iterator[Task]) -> Answers:
-    from distributed import KilledWorker, as_completed
-
-    running: dict[Any, Task] = {}
-    finished = as_completed(loop=client.loop)
-    while True:
-        room = _TASKS_A_THREAD * max(sum(client.nthreads().values()), 1)  # Workers may come and go.
-        for task in islice(waiting, max(room - len(running), 0)):
-            future = client.submit(functools.partial(tune, task), pure=False)
-            running[future] = task
-            finished.add(future)
-        if not running:
-            return
-        for future in finished.next_batch():
-            try:
-                answer = future.result()
-            except KilledWorker:
-                answer = DIED
-            yield running.pop(future), answer

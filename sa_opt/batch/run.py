@@ -8,16 +8,17 @@ from typing import Any
 
 from sa_opt import arguments
 from sa_opt.batch.catalogue import Catalogue
-from sa_opt.batch.cluster import on_a_cluster
+from sa_opt.batch.cluster import Cluster
 from sa_opt.batch.destination import Destination
 from sa_opt.batch.formats import render
 from sa_opt.batch.journal import Journal
 from sa_opt.batch.layout import Layout
 from sa_opt.batch.plan import Entry, plan
-from sa_opt.batch.processes import Answers, on_this_machine
+from sa_opt.batch.processes import Processes
 from sa_opt.batch.recipe import as_path, read_recipe
 from sa_opt.batch.summary import BatchResult, BatchRow, condense
-from sa_opt.batch.tuning import Answer
+from sa_opt.batch.tuning import Answer, Task, tune, warm_up
+from sa_opt.batch.workers import Outcomes, Workers
 from sa_opt.errors import SaOptError
 from sa_opt.optimizers import Optimizer
 from sa_opt.presentation.progress import RowProgress, by_rows
@@ -112,12 +113,14 @@ def run_batch(
             recipe.name,
             *(key[0] for task in tasks.values() for key in task.histories),
         }
-        with _journal(destination, tasks, inputs) as journal:
+        workers: Workers = Processes(n_jobs) if scheduler is None else Cluster(scheduler, recipe, warn)
+        with _journal(destination, tasks, inputs) as journal, closing(workers):
             warn(*catalogue.warnings)
             resumed = sum(entry.task.key in journal.answers for entry in entries if entry.task)
             missing = [task for key, task in tasks.items() if key not in journal.answers]
-            stream = on_this_machine(missing, n_jobs) if scheduler is None else on_a_cluster(missing, scheduler, warn)
+            stream = workers.run(tune, missing, warm_up)
             answers = _collect(stream, entries, journal, tell) if missing else journal.answers
+            workers.close()
             rows = [_row(catalogue, at, entry, answers) for at, entry in enumerate(entries)]
             layout = Layout(recipe.job, catalogue, rows)
             if destination:
@@ -142,7 +145,7 @@ def _journal(destination: Destination | None, keys: Container[str], inputs: set[
 
 
 def _collect(
-    stream: Answers, entries: list[Entry], journal: Journal, progress: RowProgress | None
+    stream: Outcomes[Task], entries: list[Entry], journal: Journal, progress: RowProgress | None
 ) -> dict[str, Answer]:
     """All answers, earlier ones included, until the end or Ctrl-C. Errors are not saved, so they are tried again."""
     copies = Counter(entry.task.key for entry in entries if entry.task and entry.task.key not in journal.answers)

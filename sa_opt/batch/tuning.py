@@ -1,19 +1,23 @@
 """The work of one row, which needs no file and can be done on any machine."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 from sa_opt._version import VERSION
 from sa_opt.batch.fingerprint import fingerprint
 from sa_opt.batch.recipe import Recipe
 from sa_opt.errors import SaOptError
-from sa_opt.problem import Constants
+from sa_opt.problem import Constants, Problem
 from sa_opt.results import Estimate, Status
 from sa_opt.tables import Recorded, replaying
 from sa_opt.verbs.minimize import minimize
 
+Outcome = TypeVar("Outcome")
+
 _UNKNOWN = Estimate(math.nan, math.nan, math.nan)
+_WARM_UP_STEPS = 2_000_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,21 +52,33 @@ def make_task(recipe: Recipe, constants: Constants, histories: Recorded) -> Task
     return Task(fingerprint(recipe.digest, sorted(constants.items()), values), recipe, constants, histories)
 
 
-def tune(task: Task, **overrides: Any) -> Answer:
-    """Search for one row's best point. A fault is that row's answer, and only Ctrl-C stops the caller."""
+def attempt(task: Task, work: Callable[[Problem], Outcome]) -> Outcome | Answer:
+    """Bind a row and work on it. A fault is that row's answer, and only Ctrl-C stops the caller."""
     if task.recipe.version != VERSION:
         raise SaOptError(f"a worker has sa-opt {VERSION}, not {task.recipe.version}")
-    options: dict[str, Any] = {**task.recipe.options, "seed": task.seed, "n_jobs": 1, **overrides}
     try:
         with replaying(task.histories):
-            problem = task.recipe.bind(task.constants)
-            result = minimize(problem, **options)
+            return work(task.recipe.bind(task.constants))
     except SaOptError as error:
         return Answer("error", str(error))
     except Exception as error:
         if isinstance(error.__cause__, KeyboardInterrupt):  # Numba wraps one that arrives during a call.
             raise KeyboardInterrupt from None
         return Answer("error", f"the search failed with {type(error).__name__}: {error}")
+
+
+def tune(task: Task, **overrides: Any) -> Answer:
+    """Search for one row's best point."""
+    options: dict[str, Any] = {**task.recipe.options, "seed": task.seed, "n_jobs": 1, **overrides}
+    return attempt(task, lambda problem: _search(problem, options))
+
+
+def warm_up(task: Task) -> None:
+    tune(task, max_steps=_WARM_UP_STEPS)
+
+
+def _search(problem: Problem, options: dict[str, Any]) -> Answer:
+    result = minimize(problem, **options)
     if result.status == "interrupted":
         raise KeyboardInterrupt
     warnings = tuple(warning for warning in result.warnings if warning not in problem.warnings)

@@ -79,6 +79,10 @@ class Survey:
                 rates[:, above], rates[:, below] = math.nan, 1e-300
         return rates
 
+    def rates(self) -> np.ndarray:
+        """Those of the goals' totals, in all batches and then without each. An unknown metric comes out as NaN."""
+        return self._known_rates()
+
     def warnings(self) -> list[str]:
         """Why a metric that the job names is empty."""
         idle = "no job or demand gets there at this point, so the objective and the constraints count it as {:g}."

@@ -1,3 +1,4 @@
+import importlib
 import socket
 import subprocess
 import sys
@@ -6,7 +7,7 @@ import joblib
 import pytest
 
 import sa_opt
-from sa_opt.errors import InputError
+from sa_opt.errors import InputError, SaOptError
 
 distributed = pytest.importorskip("distributed")
 
@@ -44,6 +45,39 @@ def test_joblib_spreads_one_problem_over_the_cluster(cluster, desk):
     assert spread.to_dict() == sa_opt.evaluate(problem, {"S": 4}, steps=3 * 10**7, n_jobs=1).to_dict()
 
 
+OWN_MODULE = """
+import numba
+
+KEEP = 0.9
+
+
+@numba.njit
+def faded(x):
+    return KEEP * x
+
+
+def update(x, shock, pull):
+    return faded(x) + pull * shock
+"""
+
+
+@pytest.mark.parametrize("folder", ["mine", "site-packages"])
+def test_own_code_is_sent_and_a_missing_library_is_named(cluster, desk, monkeypatch, folder):
+    name = f"rules_{len(folder)}"
+    (desk.folder / folder).mkdir()
+    (desk.folder / folder / f"{name}.py").write_text(OWN_MODULE)
+    monkeypatch.syspath_prepend(desk.folder / folder)
+    update = importlib.import_module(name).update
+    chain = sa_opt.Chain(state={"x": 0.0}, draws={"shock": "exponential(mean=1)"}, update=update)
+    desk.job = sa_opt.Problem(model=chain, constants={"pull": 1}, minimize="mean(x)")
+    if folder == "mine":
+        (row,) = desk.run("pull\n2\n", scheduler=cluster[0].scheduler.address).rows
+        assert row.objective.value == pytest.approx(20, rel=0.03), row.message
+    else:
+        with pytest.raises(SaOptError, match=f"a worker cannot import '{name}'"):
+            desk.run("pull\n2\n", scheduler=cluster[0].scheduler.address)
+
+
 def test_rows_need_no_shared_disk_and_survive_a_killed_worker(cluster, desk):
     client, workers = cluster
     desk.lengthen(24)
@@ -57,6 +91,22 @@ def test_rows_need_no_shared_disk_and_survive_a_killed_worker(cluster, desk):
     assert desk.run(scheduler=client.scheduler.address, progress=sabotage).converged
     assert workers[0].wait() < 0
     assert desk.out.read_bytes() == expected
+
+
+def test_losing_every_worker_is_reported(cluster, desk):
+    client, workers = cluster
+    desk.lengthen(24)
+
+    def sabotage(done, total):
+        for worker in workers * (done == 2):
+            worker.kill()
+
+    def give_up(warning):
+        raise KeyboardInterrupt
+
+    result = desk.run(scheduler=client.scheduler.address, progress=sabotage, on_warning=give_up)
+    assert "has lost all its workers" in result.warnings[0]
+    assert 2 <= result.counts["converged"] < 24
 
 
 def test_an_unreachable_scheduler(desk):
