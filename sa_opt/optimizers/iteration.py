@@ -126,14 +126,21 @@ class Iteration:
         return answer if state.curvature.covers(answer.u) else Answer.unsettled(u, mean, answer.multipliers)
 
     def _in_doubt(self, state: State, answer: Answer, stopping: bool, effort: float) -> bool:
-        """Whether the curvature is worth measuring again with `effort`. It is looked at harder before stopping."""
+        """Whether the curvature is worth measuring again with `effort`. It is looked at harder before stopping,
+        and where its own noise is what keeps the run from stopping."""
         window, curvature, mean = state.window, state.curvature, answer.measurement
-        if curvature.doubt > settings.MOST_DOUBT and window.spent > (3 if stopping else 8) * curvature.effort:
+        due = curvature.doubt > settings.MOST_DOUBT and window.spent > 3 * curvature.effort
+        if due and (stopping or window.spent > 8 * curvature.effort or self._gap_is_doubt(state, answer)):
             return True
         if not stopping and window.additions % 4:
             return False
         noise = lagrangian(mean.slope_noise, answer.multipliers) * math.sqrt(window.spent / effort)
         return probing.overreached(curvature, noise, mean.scale, self.target.tolerance)
+
+    def _gap_is_doubt(self, state: State, answer: Answer) -> bool:
+        """Whether most of the bound on the gap comes from allowing that H may be lower than it was measured."""
+        (centre, mean), hessian = state.window.mean, state.curvature.convex.upper
+        return answer.gap > 2 * bound_gap(self.oracle, hessian, centre, mean, answer.u, self.target).gap
 
     # Measuring
 

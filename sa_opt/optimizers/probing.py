@@ -81,16 +81,38 @@ def _design(curvature: Curvature, noise: np.ndarray, scale: float, tolerance: fl
 def _placed(
     oracle: Oracle, u: np.ndarray, signs: np.ndarray, axes: np.ndarray, reach: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Points on alternate sides of `u`, and their reach: the longest are cut until all the points are safe."""
-    sides = np.repeat(signs, 2, axis=0) * np.tile([1, -1], len(signs))[:, None]
+    """Points on alternate sides of `u`, and their reach: the longest are cut until most of the pairs are safe.
+
+    The other pairs are shortened alone. A pair whose moves all load one station would otherwise hold back the rest.
+    """
     for _ in range(50):
-        ends = []
-        for move in sides * reach @ axes.T:
-            if (end := oracle.measurable(u + move)) is None or not oracle.is_safe(u, end, SLACK_KEPT):
-                break
-            ends.append(end)
-        else:
-            return np.array(ends), reach
+        moves = signs * reach @ axes.T
+        pairs = _safe_pairs(oracle, u, moves, spare=len(moves) // 3)
+        if pairs is not None:
+            return np.concatenate(pairs), reach
         reach = np.minimum(reach, 0.7 * reach.max())
+    sides = np.repeat(signs, 2, axis=0) * np.tile([1, -1], len(signs))[:, None]
     reach = np.full(len(u), FIRST_WIDTH)  # At the very edge of what is valid, only one side is open.
     return np.array([oracle.toward(u, move) for move in sides * reach @ axes.T]), reach
+
+
+def _safe_pairs(oracle: Oracle, u: np.ndarray, moves: np.ndarray, spare: int) -> list[list[np.ndarray]] | None:
+    """The ends of each move to either side. None unless all are safe once at most `spare` of them are shortened."""
+    pairs = []
+    for move in moves:
+        pair = _safe_pair(oracle, u, move)
+        if pair is None and (spare := spare - 1) >= 0:
+            pair = next(filter(None, (_safe_pair(oracle, u, 0.7**cuts * move) for cuts in range(1, 7))), None)
+        if pair is None:
+            return None
+        pairs.append(pair)
+    return pairs
+
+
+def _safe_pair(oracle: Oracle, u: np.ndarray, move: np.ndarray) -> list[np.ndarray] | None:
+    ends = []
+    for side in (move, -move):
+        if (end := oracle.measurable(u + side)) is None or not oracle.is_safe(u, end, SLACK_KEPT):
+            return None
+        ends.append(end)
+    return ends
