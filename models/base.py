@@ -93,6 +93,8 @@ class Simulator(ABC):
 
     def __init__(self, scope: Scope) -> None:
         self.parameters, self.slot_count = scope.parameters, scope.slots
+        self.acts_in = scope.acts_in
+        """The slots in whose fields each parameter stands."""
         self.used: set[str] = set()
         """The parameters that reach the model."""
         self.unscored: dict[str, Unscored] = {}
@@ -129,6 +131,10 @@ class Simulator(ABC):
     def counters(self, total: Any) -> Sequence[int]:
         """The counters that add up to one side of a `Ratio`. With slots, that may be an `InSlot`."""
         return [total]
+
+    def slots_of(self, counters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each counter's slot, and its place there. After the time, a model has the same counters for each slot."""
+        return np.divmod(counters - 1, max((self.width - 1) // max(self.slot_count, 1), 1))
 
     def plan(self, setting: Any) -> Mapping[str, np.ndarray]:
         """For the table by slot: the demand in each slot, and then what is set against it."""

@@ -81,6 +81,9 @@ def by_slot(field: Field, place: str, scope: Scope, read: Callable[[Source, Scop
         found.append((value, _place(place, slot, used or isinstance(field, list))))
         if not used:
             shared[source] = found[-1]
+    for slot, (value, _) in enumerate(found if scope.slots else ()):
+        for name in getattr(value, "names", ()):
+            scope.acts_in.setdefault(name, set()).add(slot)
     return found
 
 

@@ -11,6 +11,7 @@ from sa_opt.errors import InputError, located
 from sa_opt.expressions import Call, Evaluator, Expr, Name, Op, Scope, Source, apply, partials
 from sa_opt.expressions.parser import quoted
 from sa_opt.models.base import Ratio, Simulator
+from sa_opt.models.cycles import InSlot
 
 _MOST_KEPT = 32
 
@@ -137,7 +138,8 @@ class Goals:
         for ratio in self.named.values():
             if ratio.is_share:
                 whole = 1.0 if ratio.denominator is None else rates[self._numbers[ratio.denominator]]
-                wholes[self._numbers[ratio.numerator]] = whole
+                rarer = self._simulator.slot_count if isinstance(ratio.numerator, InSlot) else 1
+                wholes[self._numbers[ratio.numerator]] = rarer * whole
         if not wholes.any():
             return np.zeros(len(self.functions))
         return np.nan_to_num(np.abs(self.slopes(rates, point)[0]) @ wholes, posinf=0)

@@ -57,6 +57,8 @@ class Scope:
     """A position and a size. A list of that size stands for its entry there."""
     used: set[str] | None = None
     """Collects the counters and lists that were read, so that what is the same in all slots is read once."""
+    acts_in: dict[str, set[int]] = field(default_factory=dict)
+    """Collects the slots in whose fields each parameter stands."""
     repeats: int = 1
 
     def in_slot(self, slot: int) -> "Scope":

@@ -15,31 +15,34 @@ from collections.abc import Container, Sequence
 import numpy as np
 
 from sa_opt.models.base import Point
-from sa_opt.search import knapsack, structure
+from sa_opt.search import knapsack, structure, windows
 from sa_opt.search.additive import Aims, Table, tabulate
 from sa_opt.search.effects import Effects, Move
 from sa_opt.search.evidence import Evidence
 from sa_opt.search.knapsack import PENALTY, Cap, Plan, Rows
 from sa_opt.search.retuning import retuned
 from sa_opt.search.search import Search
-from sa_opt.search.settings import CLEARLY, PROBABLY, ROUGH
+from sa_opt.search.settings import CLEARLY, LEAST_TEST, PROBABLY, ROUGH
+from sa_opt.simulation import statistics
 
 _WORTH_A_STEP = 0.25
 """The share of the tolerance that a step must gain. Smaller gains stay within the bound."""
-_MOST_LEAPS = 3
-"""Steps at one level that may end just short of a constraint's margin. With hundreds of them, one always does."""
-_LEAST_TEST = 4e8
-"""Nanoseconds that a test of the structure may take, however short the runs have been."""
-_A_ROUND = 3e7
-"""Nanoseconds of simulation that take about as long as choosing the moves does."""
+_A_MOVE = 1e6
+"""Nanoseconds of simulation that take about as long as weighing one move against the others does."""
+_FAR = 10
+"""Tolerances of gap at which one more level will not do."""
+_MANY = 64
+"""Among more parameters than this, single units can be traded in ways enough."""
 _SLOP = 0.1
 """The finest that a trial is tuned, as a share of the tolerance."""
 
 
 class FittedDescent:
-    """`run` can be called again, with a finer tolerance. `top` is the level to which the centre has run."""
+    """`run` can be called again, with a finer tolerance. The centre has run to the level `top`, and every move to
+    at least `floor`.
+    """
 
-    def __init__(self, search: Search, effects: Effects, reach: float, publicly: bool = False) -> None:
+    def __init__(self, search: Search, effects: Effects, reach: float, floor: int = 0, publicly: bool = False) -> None:
         """`reach` is the share of each range that the first moves may cross."""
         self._search, self._region, self.effects, self._publicly = search, search.region, effects, publicly
         self._names = search.region.discrete
@@ -48,11 +51,12 @@ class FittedDescent:
         self._reach = np.maximum(reach * self._spans, 1)
         self._together = self._overall = len(self._names)
         self._refuted: list[tuple[Move, ...]] = []
-        self.top = self._leaps = 0
+        self.top = self.floor = floor
         self.tuned, self._tuned_to = Evidence(effects.centre, feasible=False), math.inf
         self._tested: tuple[int, tuple[float, ...]] | None = None
         self._idle: list[str] = []
-        self.path = [search.region.whole_part(effects.centre)]
+        self._learnt_at = search.region.whole_part(effects.centre)
+        self.path = [self._learnt_at]
 
     @property
     def centre(self) -> Point:
@@ -69,14 +73,16 @@ class FittedDescent:
             table = self._table(aims, tolerance)
             step = self._cautious(table, tolerance)
             if len(step.moves) and step.gain > _WORTH_A_STEP * tolerance:
-                self._try(aims, table, step, tolerance)
+                self._try(aims, table, step.moves, tolerance)
                 continue
             sure = bool(np.all(table.values[1:] + self._search.standards.caution * table.errors[1:] <= 0))
             margin = self._search.standards.margin(tolerance) if len(table.values) > 1 else 0.0
             hope = self._hopeful(table, sure, margin, tolerance)
             gap = hope.bound + PROBABLY * aims.unseen(self.top)[0] + _SLOP * tolerance * bool(self._region.continuous)
             hoped = [table.moves[k] for k in hope.moves]
-            if not (gap <= tolerance if sure else hope.violation > 0):
+            if sure and (held_back := self._held_back(aims, table, hope.moves, margin)) > tolerance:
+                self._rise(self.top + 1 + int(held_back > _FAR * tolerance), table)
+            elif not (gap <= tolerance if sure else hope.violation > 0):
                 self._refine(hoped, table, tolerance)
             elif not self._widen([*hoped, *self._faint(table, tolerance)]) and not (
                 thorough and self._relearn(tolerance)
@@ -116,7 +122,7 @@ class FittedDescent:
     def _least_reach(self) -> int:
         """Moves of a few units let a knapsack trade one dear unit for several cheap ones, where runs are cheap."""
         rows = 1 + self.effects.structure.conflicts.sum(axis=1).max()
-        return 1 if self._region.continuous or rows > 30 else 2 if rows > 8 else 3
+        return 1 if self._region.continuous or rows > 30 or len(self._names) > _MANY else 2 if rows > 8 else 3
 
     def _offset(self, move: Move) -> float:
         return (move.value - self.centre[self._names[move.owner]]) / self._units[move.owner]
@@ -144,9 +150,9 @@ class FittedDescent:
 
     def _table(self, aims: Aims, tolerance: float) -> Table:
         effects, moves = self.effects, self._moves()
-        effects.measure(
-            [move for move in moves if effects[move].level < 0], [], 0, self._tuning_tolerance(0, tolerance)
-        )
+        behind = [move for move in moves if effects[move].level < self.floor]
+        effects.measure(behind, [], self.floor, self._tuning_tolerance(0, tolerance))
+        self._search.arithmetic += _A_MOVE * len(moves) * bool(effects.structure.conflicts.any())
         return tabulate(aims, effects, list(filter(effects.is_possible, moves)), self.top)
 
     def _plan(self, table: Table, costs: np.ndarray, soft: Rows, tolerance: float) -> Plan:
@@ -180,44 +186,60 @@ class FittedDescent:
             table, changes[:, 0] - slop, Rows(np.minimum(values, 0) if sure else values, changes[:, 1:]), tolerance
         )
 
+    def _held_back(self, aims: Aims, table: Table, hoped: np.ndarray, margin: float) -> float:
+        """The part of a hope that no longer run of its moves would end, as it comes of doubt about the centre."""
+        if len(table.values) == 1 or not len(hoped):
+            return 0.0
+        changes = table.changes[hoped] + table.change_errors[hoped]
+        broken = np.minimum(table.values - PROBABLY * table.errors + margin, 0) + changes.sum(axis=0) > 0
+        return -float(changes[~self._touching(aims, [table.moves[k] for k in hoped], broken[1:]), 0].sum())
+
     # Steps
 
-    def _try(self, aims: Aims, table: Table, step: Plan, tolerance: float) -> None:
-        """Run the step itself. Move there if that is better, else distrust the model, else run for longer."""
-        moves, caution = [table.moves[k] for k in step.moves], self._search.standards.caution
+    def _try(self, aims: Aims, table: Table, chosen: np.ndarray, tolerance: float) -> None:
+        """Run the step itself. Move there if that is better, else distrust the model, else run for longer.
+
+        Where only some constraints came out worse than foreseen, the moves that do not touch them get another try.
+        """
+        moves, caution = [table.moves[k] for k in chosen], self._search.standards.caution
         point, wanted = self.effects.point(moves), self._tuning_tolerance(self.top, tolerance)
-        found = (
-            None
-            if self._region.on_grid.violations(point).any()
-            else retuned(self._search, point, self.effects.shown, wanted)
-        )
+        allowed = not self._region.on_grid.violations(point).any()
+        found = retuned(self._search, point, self.effects.shown, wanted) if allowed else None
         usable = found is not None and (found.feasible or not self.tuned.feasible)
         here, there = aims.measured(self.centre, self.top), found and usable and aims.measured(found.point, self.top)
         if not (found and here and there):
             return self._distrust(moves)
-        errors = np.linalg.norm(there[1], axis=0) + aims.unseen(self.top)
-        merits = [
-            v[0] + PENALTY * np.maximum(v[1:] + caution * e[1:], 0).sum()
-            for v, e in ((here[0], table.errors), (there[0], errors))
-        ]
+        errors, foreseen = (
+            statistics.standard_error(there[1]) + aims.unseen(self.top),
+            table.changes[chosen].sum(axis=0),
+        )
+        before, after = (
+            np.maximum(v[1:] + caution * e[1:], 0) for v, e in ((here[0], table.errors), (there[0], errors))
+        )
+        if there[0][0] + PENALTY * after.sum() < here[0][0] + PENALTY * before.sum():
+            return self._move_to(found, wanted, moves)
         doubt = np.hypot(
-            np.linalg.norm(there[1] - here[1], axis=0), np.linalg.norm(table.change_errors[step.moves], axis=0)
+            statistics.standard_error(there[1] - here[1]), np.linalg.norm(table.change_errors[chosen], axis=0)
         )
-        surprise = there[0] - here[0] - table.changes[step.moves].sum(axis=0) - CLEARLY * doubt
-        wrong = surprise[0] > step.gain / 2 or bool(
-            np.any((surprise[1:] > 1e-9) & (there[0][1:] + caution * errors[1:] > 0))
-        )
-        leap = (
-            not wrong and there[0][0] < here[0][0] and self._leaps < _MOST_LEAPS and np.all(there[0][1:] < errors[1:])
-        )
-        if merits[1] < merits[0] or leap:
-            self._leaps += merits[1] >= merits[0]
-            self._move_to(found, wanted, moves)
-        elif wrong:
-            if not self._learn_at(found.point):
-                self._distrust(moves)
-        else:
+        surprise, worse = there[0] - here[0] - foreseen - CLEARLY * doubt, after > before
+        missed = worse & (surprise[1:] > 1e-9)
+        if missed.any() and self._learn_at(found.point):
+            return None
+        blamed = self._touching(aims, moves, worse)
+        if missed.any():
+            self._distrust(list(itertools.compress(moves, self._touching(aims, moves, missed))) or moves)
+        elif surprise[0] > abs(foreseen[0]) / 2:
+            return self._distrust(moves)
+        if blamed.any() and table.changes[chosen[~blamed], 0].sum() < -_WORTH_A_STEP * tolerance:
+            self._try(aims, table, chosen[~blamed], tolerance)
+        elif not missed.any():
             self._refine(moves, table, tolerance)
+
+    def _touching(self, aims: Aims, moves: Sequence[Move], constraints: np.ndarray) -> np.ndarray:
+        """Which of `moves` change a counter that one of the aims' `constraints` is made of."""
+        touches = self.effects.race.touches
+        counters = touches[aims.weights[: len(touches), 1:][:, constraints].any(axis=1)].any(axis=0)
+        return self.effects.structure.supports[[move.owner for move in moves]] @ counters
 
     def _move_to(self, found: Evidence, tuned_to: float, moves: Sequence[Move]) -> None:
         search, effects = self._search, self.effects
@@ -234,16 +256,22 @@ class FittedDescent:
             search.accept(Evidence(found.point, *effects.race.cost_of(found.point)))
         if self.top <= 1:
             effects.rerace(effects.race.refitted(search.chains.relaxation))
-        if self._publicly and lengths.max() > 2 and is_worth_learning(search):
+        way = np.abs(np.subtract(self.path[-1], self._learnt_at)) / self._units
+        if self._publicly and np.mean(way > np.maximum(self._spans / 8, 2)) > 0.1 and is_worth_learning(search):
             effects.restructure(structure.learn(effects.race, self.centre, effects.structure, 1))
+            self._learnt_at = self.path[-1]
 
     def _learn_at(self, point: Point) -> bool:
         """Look for links at `point` if it woke counters that have none, as a shortage does. Whether any were found."""
         effects, race = self.effects, self.effects.race
-        here, there = (race.rates(race.runner(at), self.top)[0] for at in (self.centre, point))
-        woken = ~np.vstack(effects.structure.moved).any(axis=0) & (np.abs(there - here) > np.abs(here) / 2)
+        here, there = (race.rates(race.runner(at), self.top) for at in (self.centre, point))
+        change, noise = statistics.jackknife(there - here)
+        woken = ~np.vstack(effects.structure.moved).any(axis=0) & (
+            np.abs(change) > 5 * statistics.standard_error(noise)
+        )
         if not (woken.any() and is_worth_learning(self._search)):
             return False
+        self._learnt_at = self._region.whole_part(point)
         return effects.restructure(structure.learn(race, point, effects.structure, 1))
 
     def _distrust(self, moves: Sequence[Move]) -> None:
@@ -265,16 +293,20 @@ class FittedDescent:
         effects = self.effects
         level = min((effects[move].level for move in moves), default=self.top) + 1
         level += int(level < self.top - 1 or effects.race.work(level) < 2e6)
-        if level > self.top:
-            self.top, self._leaps = level, 0
+        self._rise(level, table)
         self._widen([move for move in moves if effects[move].level >= self.top - 1])
         hopes = table.changes[:, 0] - PROBABLY * table.change_errors[:, 0]
         spare = [table.moves[k] for k in np.argsort(hopes, kind="stable") if abs(self._offset(table.moves[k])) <= 1]
         behind, spare = ([move for move in some if effects[move].level < level] for some in (moves, spare))
-        if not self._region.continuous:
-            near = [move for move in table.moves if effects[move].level < level and abs(self._offset(move)) <= 3]
-            behind += near if effects.runs_for(near) * effects.race.work(level) < _A_ROUND else []
         effects.measure(behind, spare, level, self._tuning_tolerance(level, tolerance))
+
+    def _rise(self, level: int, table: Table) -> None:
+        """Run the centre to `level`. So that rounds are few, the moves share as much work, or what a round takes."""
+        race, self.top = self.effects.race, max(self.top, level)
+        if not self._region.continuous:
+            work = max(_A_MOVE * len(table.moves), race.work(self.top)) / max(self.effects.runs_for(table.moves), 1)
+            self.floor = max(self.floor, race.level_for(work) - 1)
+            self.top = max(self.top, self.floor)
 
     # The edge of what has been looked at
 
@@ -295,7 +327,8 @@ class FittedDescent:
         effects, race = self.effects, self.effects.race
         if self._tested == (where := (self.top, self.path[-1])):
             return False
-        self._tested, work, known = where, max(8 * race.work(self.top), _LEAST_TEST), effects.structure
+        self._tested, work = where, max(8 * race.work(self.top), LEAST_TEST)
+        known = windows.learn(race, self.centre, effects.structure, max(work / 8, LEAST_TEST))
         leaking = structure.leaks(race, self.centre, known, tolerance, work)
         if (leaking & known.links.any(axis=0)).any():
             known = structure.learn(race, self.centre, known, max(int(work / race.work(0) / 16), 2))

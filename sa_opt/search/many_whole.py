@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from sa_opt.models.base import Point
-from sa_opt.search import plateaus, structure
+from sa_opt.search import plateaus, structure, windows
 from sa_opt.search.effects import Effects
 from sa_opt.search.evidence import DeadEnd, Evidence, Scope
 from sa_opt.search.fitted_descent import FittedDescent, is_worth_learning
@@ -21,12 +21,13 @@ from sa_opt.search.retuning import at_the_same_loads, retuned
 from sa_opt.search.screening import Screening
 from sa_opt.search.search import Search
 from sa_opt.search.selection import Selection
-from sa_opt.search.settings import FEW_WHOLE, LEAST_CHALLENGE, ROUGH
+from sa_opt.search.settings import FEW_WHOLE, LEAST_CHALLENGE, LEAST_TEST, ROUGH
 from sa_opt.search.starts import corners
 from sa_opt.search.structure import Structure
 from sa_opt.search.tuning import Tuning
 
 _MOST_FINALISTS = 3
+_FIRST_REACH = 0.25
 _SCALES = (0.87, 1.15, 0.75, 1.33, 0.6, 1.6)
 _ON_THE_GRID = 0.6
 """The share of the tolerance that goes to the whole numbers, where continuous parameters need some too."""
@@ -46,7 +47,7 @@ def solve(search: Search, screening: Screening) -> Iterator[Evidence]:
     while True:
         descent, evidence = _best_of(search, rivals, tolerance)
         if pair := _better_pair(search, descent, evidence, tolerance):
-            rivals = [_descent(search, descent.effects, pair, publicly=True), descent]
+            rivals = [_descent(search, descent, pair, publicly=True), descent]
             if (after := _best_of(search, rivals, tolerance))[0] is not descent:
                 rivals = [after[0]]
                 continue
@@ -56,17 +57,18 @@ def solve(search: Search, screening: Screening) -> Iterator[Evidence]:
         rivals = [descent]
 
 
-def _descent(search: Search, like: Effects, start: Point, reach: float = 0.0, publicly: bool = False) -> FittedDescent:
-    return FittedDescent(search, Effects(search, like.race, like.structure, start), reach, publicly)
+def _descent(search: Search, like: FittedDescent, start: Point, publicly: bool = False) -> FittedDescent:
+    effects = Effects(search, like.effects.race, like.effects.structure, start)
+    return FittedDescent(search, effects, 0.0, like.floor, publicly)
 
 
 def _first_descent(search: Search, screening: Screening, tolerance: float) -> tuple[FittedDescent, Evidence]:
     race = screening.selection.race
     for start in itertools.chain(screening.starts[:1], [screening.stable], corners(search.region)):
-        known = Structure.unknown(race)
+        known = windows.learn(race, start, Structure.unknown(race), LEAST_TEST)
         for length in (1, 4) if is_worth_learning(search) else ():
             known = structure.learn(race, start, known, length) if known.unexplained.any() else known
-        descent = FittedDescent(search, Effects(search, race, known, start), 0.25, publicly=True)
+        descent = FittedDescent(search, Effects(search, race, known, start), _FIRST_REACH, publicly=True)
         if evidence := descent.run(tolerance, thorough=True):
             search.accept(replace(evidence, gap=np.inf))
             return descent, evidence
@@ -84,14 +86,14 @@ def _other_minima(
     search: Search, best: FittedDescent, evidence: Evidence, starts: list[Point], tolerance: float
 ) -> list[FittedDescent]:
     """Rough descents that may be as good as `best` or better, the best first. Each better one is scaled in turn."""
-    region, stop = search.region, search.work + max(2 * search.work, LEAST_CHALLENGE)
+    region, stop = search.region, search.effort + max(2 * search.effort, LEAST_CHALLENGE)
     found, beaten = [best], set(best.path)
-    while search.work < stop:
+    while search.effort < stop:
         interacting = best.effects.structure.conflicts.any() or not evidence.feasible
         kicks = [*starts, *(_scaled(search, best.centre) if interacting else [])]
         if not (start := next((point for point in kicks if region.whole_part(point) not in beaten), None)):
             break
-        rival = _descent(search, best.effects, start)
+        rival = _descent(search, best, start)
         end = rival.run(tolerance, thorough=False, beaten=beaten)
         beaten.update(rival.path)
         if end and end.feasible:
@@ -116,8 +118,11 @@ def _scaled(search: Search, point: Point) -> list[Point]:
 
 
 def _best_of(search: Search, rivals: list[FittedDescent], tolerance: float) -> tuple[FittedDescent, Evidence]:
-    """Finish each descent, and race their ends."""
-    ends = [(descent, end) for descent in rivals if (end := descent.run(tolerance, thorough=True))]
+    """Finish each descent that still has a chance, and race their ends."""
+    ends: list[tuple[FittedDescent, Evidence]] = []
+    for descent in rivals:
+        if not (ends and _is_beaten(search, descent, *ends[0])) and (end := descent.run(tolerance, thorough=True)):
+            ends.append((descent, end))
     if not ends:
         raise search.dead_end or DeadEnd("stability", "The best point found has no steady state.", rivals[0].centre)
     ends = [pair for pair in ends if pair[1].feasible] or ends[:1]
@@ -127,6 +132,12 @@ def _best_of(search: Search, rivals: list[FittedDescent], tolerance: float) -> t
         evidence = replace(evidence, gap=max(evidence.gap, min(choice.gap, tolerance)))
     search.accept(evidence)
     return descent, evidence
+
+
+def _is_beaten(search: Search, rival: FittedDescent, finished: FittedDescent, evidence: Evidence) -> bool:
+    """Whether a rough descent ended too far behind to be worth finishing."""
+    close = _selection(search, finished, evidence).close_to(evidence.point, [rival.centre], ROUGH, rival.top + 1)
+    return evidence.feasible and len(close) < 2
 
 
 def _better_pair(search: Search, descent: FittedDescent, evidence: Evidence, tolerance: float) -> Point | None:

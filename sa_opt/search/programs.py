@@ -10,7 +10,7 @@ _MOST_NODES = 500
 
 _OPTIONS = {
     "output_flag": False,
-    "mip_rel_gap": 0.0,
+    "mip_rel_gap": 0.05,
     "mip_max_nodes": _MOST_NODES,
     # These pay on hard programs. On ours they take most of the time.
     "mip_allow_restart": False,
@@ -30,7 +30,7 @@ class Solved(NamedTuple):
 def solve(
     costs: np.ndarray, matrix: Any, low: np.ndarray, high: np.ndarray, most: np.ndarray, whole: np.ndarray, gap: float
 ) -> Solved | None:
-    """The least costs·x, to within `gap`, with low ≤ matrix·x ≤ high and 0 ≤ x ≤ most. None if none is found."""
+    """The least costs·x, to within `gap` or 5%, with low ≤ matrix·x ≤ high and 0 ≤ x ≤ most. None if none is found."""
     import highspy
 
     highs, columns = highspy.Highs(), sparse.csc_array(matrix)

@@ -78,6 +78,7 @@ class Race:
         groups = [self._simulator.counters(total) for total in self.goals.totals]
         columns = {counter: column for column, counter in enumerate(dict.fromkeys(itertools.chain(*groups)))}
         self.width = len(columns)
+        self.slots, self.places = self._simulator.slots_of(np.array(list(columns), int))
         self._matrix = selector(self._simulator.width, [[TIME], *([counter] for counter in columns)])
         self.to_totals = selector(self.width, ([columns[counter] for counter in group] for group in groups))
         self._rarity: np.ndarray | None = None

@@ -30,6 +30,9 @@ class Region:
         self.discrete = list(self.units)
         self.continuous = [name for name in free if name not in self.units]
         self.free = [*self.continuous, *self.discrete]
+        acts_in, slots = problem.simulator.acts_in, problem.simulator.slot_count
+        self.by_slot = {name: sorted(acts_in[name]) for name in free if 0 < len(acts_in.get(name, ())) < slots}
+        """The parameters that act in only some slots of a cycle, and those slots."""
         limits = constraints.of_model(problem)
         everything = [*constraints.of_job(problem), *limits]
         constrained = frozenset().union(*(member.excess.names for member in everything))

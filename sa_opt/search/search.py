@@ -38,6 +38,7 @@ class Search:
         self.best = Evidence(first_guess(region))
         self.reach, self.least_effort = FIRST_REACH, 0.0
         """For each gradient search: how far its first probes go, and the fewest steps that show a useful slope."""
+        self.arithmetic = 0.0
         self.dead_end: DeadEnd | None = None
         """The last that a trial ran into, to be reported if all of them do."""
         self.on_progress: Callable[[Evidence], None] = lambda evidence: None
@@ -46,6 +47,11 @@ class Search:
     def work(self) -> float:
         """Nanoseconds of simulation so far, by the simulator's own fixed figure."""
         return self.lab.steps * self.problem.simulator.cost
+
+    @property
+    def effort(self) -> float:
+        """The work, with a fixed figure for the arithmetic between runs. A clock would make runs unrepeatable."""
+        return self.work + self.arithmetic
 
     def accept(self, evidence: Evidence) -> None:
         self.best = evidence

@@ -29,6 +29,9 @@ CONFIRMING = 1e6
 LEAST_CHALLENGE = 4e9
 """The work that may go on looking for better points than an answer, however little the search for it took."""
 
+LEAST_TEST = 4e8
+"""The work that may go on finding which counters the parameters move, however short the runs have been."""
+
 MARGINS = {0.0: 0, 5e8: 10, 6e9: 10, 9e9: 50}
 """How close to a constraint's limit a point may be and go undecided, in tolerances, by the work done so far.
 

@@ -32,7 +32,7 @@ class Standards:
 
     def margin(self, tolerance: float) -> float:
         """The share of a limit within which a point may go undecided. A rough search leaves close calls for later."""
-        work = self._lab.steps * self._problem.simulator.cost / max(len(self._problem.parameters) / 3, 1)
+        work = self._lab.steps * self._problem.simulator.cost / max(len(self._problem.parameters) / 3, 1) ** (1 / 3)
         if tolerance > self.tolerance:
             return _ROUGH_MARGIN
         return float(min(np.interp(work, list(MARGINS), [*MARGINS.values()]) * tolerance, _WIDEST_MARGIN))

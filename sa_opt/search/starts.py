@@ -1,5 +1,6 @@
 """Find points that are valid, meet the exact constraints and are not known to be unstable, without simulating."""
 
+import contextlib
 import itertools
 import math
 
@@ -23,13 +24,21 @@ def first_guess(region: Region) -> dict[str, float]:
     return guess | {name: region.snapped(name, guess[name]) for name in region.discrete}
 
 
+def _suggested(region: Region) -> dict[str, float]:
+    """The first guess, with the model's own suggestions where the job gives no start."""
+    problem, guess = region.problem, first_guess(region)
+    with contextlib.suppress(InputError):
+        guess |= {**problem.simulator.suggest(guess, problem.low, problem.high), **problem.start}
+    return guess | {name: region.snapped(name, guess[name]) for name in region.discrete}
+
+
 def candidates(region: Region) -> list[dict[str, float]]:
     """The first guess if it is usable, then points spread over the region. Raises `DeadEnd` if there are none."""
     size, guess = len(region.free), first_guess(region)
     wanted = 1 if size > FEW else min(6 + 6 * len(region.continuous) + 14 * len(region.discrete), 80)
     found: dict[tuple[float, ...], dict[str, float]] = {}
     positions = spread_out(wanted * (40 if len(region.exact) and size <= FEW else 2), size)
-    for point in itertools.chain([guess], map(region.point_at, positions)):
+    for point in itertools.chain([_suggested(region), guess], map(region.point_at, positions)):
         if (mended := region.repaired(point)) is not None and region.top_load(mended) < COMFORTABLE:
             found.setdefault(tuple(mended.values()), mended)
         if len(found) == wanted:

@@ -92,8 +92,10 @@ def _overlap(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def learn(race: Race, centre: Point, known: Structure, length: int) -> Structure:
     """Add to `known` what runs of `length` times the race's shortest batch show around `centre`."""
     region, size = race.region, len(race.region.free)
+    if len(region.by_slot) == size:
+        return known
     count = math.ceil(3 + 2 * math.log(size * max(race.width, 1) / _RISK) / -math.log(1 - _SEEN))
-    values = np.array([_alternatives(region, centre, name) for name in region.free])
+    values = _alternatives(region, centre)
     picks = race.lab.random.permuted(np.tile(np.arange(count) % 3, (size, 1)), axis=1)
     table = np.take_along_axis(values, picks, axis=1).T
     runs = race.glimpse([{**centre, **dict(zip(region.free, row, strict=True))} for row in table.tolist()], length)
@@ -101,7 +103,7 @@ def learn(race: Race, centre: Point, known: Structure, length: int) -> Structure
     if sound.sum() < count / 2:
         return known
     links, shared = _fit(picks[:, sound], np.array([run for run in runs if run is not None]))
-    return Structure(region, known.links | links, known.shared | shared)
+    return Structure(region, known.links | (links & (values[:, :1] < values[:, 2:])), known.shared | shared)
 
 
 def leaks(race: Race, centre: Point, known: Structure, tolerance: float, work: float) -> np.ndarray:
@@ -111,7 +113,7 @@ def leaks(race: Race, centre: Point, known: Structure, tolerance: float, work: f
     half, on common random numbers. The runs grow until any leak is clear or small, or they have taken `work`.
     """
     region, linked = race.region, np.vstack(known.moved)
-    low, here, high = np.array([_alternatives(region, centre, name) for name in region.free]).T
+    low, here, high = _alternatives(region, centre).T
     half = race.lab.random.permutation(len(here)) % 2 == 0
     halves = [moved & (low < high) for moved in (half, ~half)]
     values = np.where(high > here, high, low)
@@ -123,7 +125,7 @@ def leaks(race: Race, centre: Point, known: Structure, tolerance: float, work: f
             if len(runners := race.run([centre, point], level)) < 2:
                 break
             before, after = (race.rates(runner, level) for runner in runners)
-            change, noise = statistics.jackknife((after - before) * _weights(race, centre, before[0]) / tolerance)
+            change, noise = statistics.jackknife((after - before) * weights(race, centre, before[0]) / tolerance)
             change, error = np.abs(change), statistics.standard_error(noise)
             clear = (
                 watched & (change > 0.5) & (change > statistics.t_quantile(len(noise), _RISK / 10 / race.width) * error)
@@ -138,7 +140,7 @@ def with_shared(known: Structure, counters: np.ndarray) -> Structure:
     return replace(known, shared=known.shared | counters)
 
 
-def _weights(race: Race, point: Point, rates: np.ndarray) -> np.ndarray:
+def weights(race: Race, point: Point, rates: np.ndarray) -> np.ndarray:
     """What a unit of each counter is worth, as a share of the objective or of five times a constraint's limit."""
     goals, totals = race.goals, race.totals(rates)
     sizes = np.append(goals.scale(totals, point), 5 * goals.limits(totals, point))
@@ -146,7 +148,14 @@ def _weights(race: Race, point: Point, rates: np.ndarray) -> np.ndarray:
     return (np.abs(slopes) / sizes).max(axis=1)
 
 
-def _alternatives(region: Region, centre: Point, name: str) -> list[float]:
+def _alternatives(region: Region, centre: Point) -> np.ndarray:
+    """Three values for each free parameter. One that acts by slot stays, since `windows` finds its links."""
+    return np.array(
+        [[centre[name]] * 3 if name in region.by_slot else _around(region, centre, name) for name in region.free]
+    )
+
+
+def _around(region: Region, centre: Point, name: str) -> list[float]:
     """A lower value, the present one and a higher one: far enough apart to show, and safe together with the others."""
     problem, loads = region.problem, region.loads(centre)
     assert loads is not None
