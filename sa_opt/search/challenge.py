@@ -38,13 +38,16 @@ def challenge(search: Search, selection: Selection, tuning: Tuning, starts: list
     for level in itertools.count():
         gains = selection.gains(point, others, tolerance, level)
         firsts = {line_of[tuple(gain.point.values())]: gain for gain in gains[::-1] if gain.least > 0}
-        if sum(gain.least for gain in firsts.values()) > tolerance / 2:
+        ahead = [gain.point for gain in gains if gain.least > 0]
+        if sum(gain.least for gain in firsts.values()) <= tolerance / 2:
+            ahead = []
+        elif level >= race.confirming:
             return Outcome(_combined(search, selection, point, list(firsts.values())), False)
         doubtful = [g for g in gains if line_of[tuple(g.point.values())] < len(close) and g.most > tolerance]
         hopeful = [g for g in gains if g.most > tolerance / (len(close) + len(broad) + 1) and g.value > -g.error]
         affordable = search.work + (1 + len(hopeful)) * race.work(level) < quick
-        others = [gain.point for gain in [*doubtful, *(hopeful if affordable else [])]]
-        if not others or search.work + (1 + len(doubtful)) * race.work(level) > thorough:
+        others = [*ahead, *(gain.point for gain in [*doubtful, *(hopeful if affordable else [])])]
+        if not ahead and (not others or search.work + (1 + len(doubtful)) * race.work(level) > thorough):
             break
     return Outcome(None, not doubtful)
 
@@ -54,7 +57,7 @@ def _combined(search: Search, selection: Selection, point: Point, gains: Sequenc
     gains = sorted(gains, key=lambda gain: gain.value)
     moves = {name: value for gain in gains for name, value in gain.point.items() if value != point[name]}
     together = search.region.repaired({**point, **moves})
-    return selection.winner([gains[-1].point, *([together] if together else [])], ROUGH)
+    return selection.winner([gains[-1].point, *([together] if together else [])], ROUGH, selection.race.confirming)
 
 
 def thresholds(search: Search) -> list[str]:

@@ -154,7 +154,7 @@ def _without_gradients(search: Search, selection: Selection, tuning: Tuning, gai
         onward = onward / (np.abs(onward).max() or 1)
         others = [other for way in [*directions, onward] for other in lines.along(region, point, way, lines.FINE)]
         visited.append(point)
-        choice = selection.best([point, *others], search.tolerance / 2)
+        choice = selection.best([point, *others], search.tolerance / 2, selection.race.confirming)
         if choice is None or choice.point in visited:
             return replace(search.best, gap=choice.gap, margin=choice.margin) if choice else search.best
         selection.race.forget([point := choice.point])

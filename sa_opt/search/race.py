@@ -12,7 +12,7 @@ import numpy as np
 from sa_opt.errors import InputError, UnstableError
 from sa_opt.models.base import TIME, Point
 from sa_opt.search.region import Region
-from sa_opt.search.settings import UNSEEN
+from sa_opt.search.settings import CONFIRMING, UNSEEN
 from sa_opt.search.starvation import Starvation
 from sa_opt.simulation import statistics
 from sa_opt.simulation.chains import Chains, in_whole_cycles, power_of_two, run_totals, selector
@@ -20,6 +20,8 @@ from sa_opt.simulation.lab import rounds
 from sa_opt.simulation.placement import FULL
 
 BATCHES = 16
+_CONFIRMED = 15
+"""Times the first level, which spans 64 relaxation times."""
 _A_TASK = 2e7
 """Nanoseconds of work for which a runner is split among more chains, so that a few runners can use many workers."""
 _STARVED_WORK, _STARVED_FACTOR = 5e7, 64
@@ -136,6 +138,11 @@ class Race:
 
     def level_for(self, work: float) -> int:
         return next(level for level in itertools.count() if self.work(level) > work)
+
+    @property
+    def confirming(self) -> int:
+        """The first level at which a lead is believed. A run that saw few costly events also shows too small an error."""
+        return self.level_for(float(np.clip(_CONFIRMED * self.work(0), CONFIRMING, 100 * CONFIRMING)))
 
     def reached(self, point: Point) -> int:
         return max(len(self.runner(point).counts) - 1, 0)

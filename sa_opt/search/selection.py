@@ -131,15 +131,17 @@ class Selection:
     ) -> list[tuple[float, Point]]:
         """Those of `others` that are feasible and clearly beat `point` by `tolerance`, as far as `steps` can show.
 
-        Each comes with its gain as a share of the objective, the greatest first.
+        Each comes with its gain as a share of the objective, the greatest first. If there are any steps to spend, a
+        lead must also last until the race's `confirming` level.
         """
         stop = self.race.lab.steps + steps
         for level in itertools.count():
             gains = self.gains(point, others, tolerance, level)
-            if ahead := [(gain.value, gain.point) for gain in gains if gain.least > tolerance]:
+            ahead = [(gain.value, gain.point) for gain in gains if gain.least > tolerance]
+            if ahead and (not steps or level >= self.race.confirming):
                 return ahead
             others = [gain.point for gain in gains if gain.most > tolerance and gain.value > -gain.error]
-            if not others or self.race.lab.steps + (1 + len(others)) * self.race.steps(level) > stop:
+            if not ahead and (not others or self.race.lab.steps + (1 + len(others)) * self.race.steps(level) > stop):
                 break
         return []
 
