@@ -8,6 +8,7 @@ from benchmarks import page
 
 SECTIONS = (
     "machine",
+    "claims",
     "stacks",
     "method",
     "gradients",

@@ -188,7 +188,7 @@ def jackson(size: int, seed: int = 0) -> Case:
 
     With λ the flows, the cost Σ λ / (μ − λ) + 4μ is least at μ = λ + √λ / 2.
     """
-    arrivals, routing = _random_network(size, seed)
+    arrivals, routing = random_network(size, seed)
     flow = networks.flows(arrivals, routing)
     names = [f"mu{i}" for i in range(size)]
 
@@ -209,7 +209,7 @@ def jackson(size: int, seed: int = 0) -> Case:
     )
 
 
-def _random_network(size: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+def random_network(size: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """Each station sends about 0.6 of its jobs on, to two other stations where there are two."""
     rng = np.random.default_rng([size, seed])
     routing = np.zeros((size, size))
