@@ -141,7 +141,7 @@ class Race:
 
     @property
     def confirming(self) -> int:
-        """The first level at which a lead is believed. A run that saw few costly events also shows too small an error."""
+        """The first level at which a lead is believed. A run with few costly events also has too small an error."""
         return self.level_for(float(np.clip(_CONFIRMED * self.work(0), CONFIRMING, 100 * CONFIRMING)))
 
     def reached(self, point: Point) -> int:
