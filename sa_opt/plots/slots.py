@@ -36,8 +36,8 @@ def cycle(outcome: Evaluation, *, metric: str | None = None, ax: Axes | None = N
         raise InputError(f"unknown metric '{metric}'.{suggest(str(metric), table.metrics)}")
     ax = canvas.axes(ax, "Through the cycle", height=5.0)
     edges = np.arange(len(table.starts) + 1)
+    below = canvas.axes(_split_off(ax), "")
     _draw_plan(ax, table, edges)
-    below = canvas.axes(ax.inset_axes((0, -0.7, 1, 0.6), sharex=ax), "")
     value, low, high = canvas.columns(table.metrics[metric])
     below.fill_between(np.repeat(edges, 2)[1:-1], np.repeat(low, 2), np.repeat(high, 2), color="C0", alpha=0.2, lw=0)
     below.stairs(value, edges, baseline=None, color="C0", lw=1.5)
@@ -49,6 +49,17 @@ def cycle(outcome: Evaluation, *, metric: str | None = None, ax: Axes | None = N
     below.set_xticks(ticks, [_short(table.starts[tick], table) for tick in ticks])
     ax.tick_params(labelbottom=False)
     return ax
+
+
+def _split_off(ax: Axes) -> Axes:
+    """New axes in the lower part of the room of `ax`, which keeps the rest."""
+    if (room := ax.get_subplotspec()) is None:
+        left, bottom, width, height = ax.get_position().bounds
+        ax.set_position((left, bottom + 0.45 * height, width, 0.55 * height))
+        return ax.figure.add_axes((left, bottom, width, 0.35 * height), sharex=ax)
+    parts = room.subgridspec(2, 1, height_ratios=(5, 3))
+    ax.set_subplotspec(parts[0])
+    return ax.figure.add_subplot(parts[1], sharex=ax)
 
 
 def _draw_plan(ax: Axes, table: SlotTable, edges: np.ndarray) -> None:

@@ -88,12 +88,21 @@ def test_the_command_writes_it_for_a_spreadsheet(job, day, tmp_path):
 
 def test_the_plot_shows_demand_staff_and_the_promise(day):
     ax = sa_opt.plots.cycle(day, ax=Figure().add_subplot())
-    panels = [ax, ax.figure.axes[1], ax.child_axes[0]]
+    panels = [ax, ax.figure.axes[2], ax.figure.axes[1]]
     demand, staff, _, limit = (patch.get_data().values for panel in panels for patch in panel.patches)
     assert demand.tolist() == [0, 12, 24, 0] and staff.tolist() == ROSTER["staff"]
     assert limit[1:3] == pytest.approx(0.3)
     with pytest.raises(InputError, match="Did you mean 'wait'"):
         sa_opt.plots.cycle(day, metric="wiat")
+
+
+@pytest.mark.parametrize("layout", ["constrained", None, "by hand"])
+def test_both_panels_lie_within_the_figure(day, layout):
+    figure = Figure(layout=None if layout == "by hand" else layout)
+    sa_opt.plots.cycle(day, ax=figure.add_axes((0.15, 0.1, 0.7, 0.8)) if layout == "by hand" else figure.add_subplot())
+    figure.draw_without_rendering()
+    above, below, beside = (ax.get_position() for ax in figure.axes)
+    assert 0.03 < below.y0 < below.y1 < above.y0 < above.y1 < 1 and beside.bounds == pytest.approx(above.bounds)
 
 
 def test_a_result_and_its_report_have_the_table(job, tmp_path):
