@@ -15,6 +15,7 @@ SECTIONS = (
     "engine",
     "footprint",
     "coverage",
+    "histories",
     "reorder",
     "cycles",
     "batch",

@@ -22,6 +22,12 @@ def tolerance(value: Any) -> float:
     return float(value)
 
 
+def data_confidence(value: Any) -> float:
+    if not isinstance(value, numbers.Real) or not 0.5 <= float(value) <= 0.99:
+        raise InputError(f"data_confidence is a chance from 0.5 to 0.99 (0.95 is 95%), not {value!r:.60}")
+    return float(value)
+
+
 def workers(value: Any) -> int | None:
     """joblib's convention: None or -1 for all cores, and -2 for all but one."""
     if value is not None and (isinstance(value, bool) or not isinstance(value, numbers.Integral) or value == 0):

@@ -1,5 +1,6 @@
 """The objective and the constraints, as functions of the parameters and of the long-run rates of a few totals."""
 
+import copy
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -98,6 +99,26 @@ class Goals:
         """The totals that divide a metric, by number, each with the name of one such metric."""
         ratios = reversed(self.named.items())
         return {self._numbers[ratio.denominator]: name for name, ratio in ratios if ratio.denominator is not None}
+
+    def tightened(self, margins: Sequence[float]) -> "Goals":
+        """A copy in which each simulated constraint must hold with its margin to spare. The texts stay."""
+        other = copy.copy(self)
+        other.simulated = [self._tightened(*pair) for pair in zip(self.simulated, margins, strict=True)]
+        changed = dict(zip(map(id, self.simulated), other.simulated, strict=True))
+        other.constraints = [changed.get(id(constraint), constraint) for constraint in self.constraints]
+        other.functions = [self.functions[0], *(constraint.excess for constraint in other.simulated)]
+        other._evaluators = {}
+        for name, member in vars(Goals).items():
+            if isinstance(member, cached_property):
+                vars(other).pop(name, None)
+        return other
+
+    def _tightened(self, constraint: Constraint, margin: float) -> Constraint:
+        """The margin goes to the side that is the limit."""
+        (left, right), rise = constraint.sides, margin if constraint.relation == ">=" else -margin
+        is_limit = right.names.issubset(self._scope.parameters)
+        sides = (left, apply("+", right, rise)) if is_limit else (apply("+", left, -rise), right)
+        return replace(constraint, excess=apply("+", constraint.excess, margin), sides=sides)
 
     def by_name(self, rates: np.ndarray) -> dict[str, np.ndarray]:
         return {name: rates[..., number] for number, name in enumerate(self.rate_names)}

@@ -107,6 +107,55 @@ class SlotTable:
 
 
 @dataclass(frozen=True)
+class Promise:
+    """A constraint, judged against the unknown law behind the histories."""
+
+    text: str
+    slack: Estimate
+    chance: float | None
+    """That it truly holds. None for an equation in a metric, and where it cannot be known."""
+
+
+@dataclass(frozen=True)
+class HistoryDoubt:
+    """One history, and its part in the doubt."""
+
+    place: str
+    """The keys of the job that use it."""
+    source: str
+    count: int
+    unit: Literal["values", "cycles"]
+    share: float | None
+    """Its rough share of the variance of `WithData.about`. None if that has no doubt, or it cannot be known."""
+
+
+@dataclass(frozen=True)
+class WithData:
+    """The figures again, with intervals that also allow for the length of the histories. An end may be infinite."""
+
+    objective: Estimate
+    metrics: dict[str, Estimate]
+    constraints: list[Promise]
+    histories: list[HistoryDoubt]
+    """The one that adds most doubt comes first."""
+    about: str = ""
+    """The least sure constraint, or else the objective or a metric. Empty if the histories add little doubt to it."""
+    parameters: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """For those that the doubt could move, roughly where the best value would lie if the truth were known."""
+    overloaded: float = 0.0
+    """The chance that the true system has no steady state, or is too near that to be measured."""
+    unknown: str = ""
+    """Why the doubt could not be measured, if so."""
+    steps: int = 0
+    """Those that were simulated for this, beside the run's own."""
+
+    @property
+    def chance(self) -> float | None:
+        """That of the least sure constraint."""
+        return min((each.chance for each in self.constraints if each.chance is not None), default=None)
+
+
+@dataclass(frozen=True)
 class Settings:
     """What is needed, beside the job, to repeat a run."""
 
@@ -166,6 +215,8 @@ class Evaluation(Outcome):
         metrics: An `Estimate` of each, by name.
         constraints: For each, its `text`, its `slack` and any `shadow_price`.
         by_slot: For a model with slots, the plan and the metrics in each. Otherwise None.
+        with_data: If the job uses a history: the `objective` and `metrics` with intervals that also allow for its
+            length, and for each of the `constraints` the `chance` that it truly holds. Otherwise None.
         steps: All that were simulated, with pilots and warm-up.
         warnings: What to know before relying on the figures, as sentences.
         settings: The options, constants and version that repeat the run.
@@ -185,6 +236,7 @@ class Evaluation(Outcome):
     metrics: dict[str, Estimate]
     constraints: list[ConstraintResult]
     by_slot: SlotTable | None = field(default=None, kw_only=True)
+    with_data: WithData | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -267,6 +319,8 @@ class Result(Evaluation):
         metrics: An `Estimate` of each, by name.
         constraints: For each, its `text`, its `slack` and any `shadow_price`.
         by_slot: For a model with slots, the plan and the metrics in each. Otherwise None.
+        with_data: If the job uses a history: the `objective` and `metrics` with intervals that also allow for its
+            length, and for each of the `constraints` the `chance` that it truly holds. Otherwise None.
         gap: A 95% bound on how far the objective is from the best nearby, as a share of it, or None.
         baseline: The starting point's `x` and `objective`, and whether it is `feasible`; or None.
         estimator, estimators, optimizer: What was used, overall and for each parameter.

@@ -16,8 +16,12 @@ import numpy as np
 
 from sa_opt.errors import InputError
 
-FORMAT = 2
+FORMAT = 3
 """Raise this with any change to what is stored, and keep `load` able to open every earlier format."""
+
+_ADDED = {2: "by_slot", 3: "with_data"}
+"""The key that each format added to results and evaluations. An earlier file has none, and opens with None there."""
+_LAST = ("with_data", "by_slot", "steps", "warnings", "settings", "history")
 
 Stored = TypeVar("Stored")
 
@@ -31,12 +35,14 @@ def _plain(value: Any) -> Any:
         return {key: _plain(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(entry) for entry in value]
-    return _plain(vars(value)) if dataclasses.is_dataclass(value) else value
+    if dataclasses.is_dataclass(value):  # Only a job that uses a history has the key `with_data`.
+        return {key: _plain(entry) for key, entry in vars(value).items() if key != "with_data" or entry is not None}
+    return value
 
 
 def to_plain(outcome: Any, kind: str) -> dict[str, Any]:
     fields = _plain(outcome)
-    last = {key: fields.pop(key) for key in ("by_slot", "steps", "warnings", "settings", "history") if key in fields}
+    last = {key: fields.pop(key) for key in _LAST if key in fields}
     return {"format": FORMAT, "kind": kind, **fields, **last}
 
 
@@ -111,6 +117,23 @@ def _restore_nan(fields: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def _restore_unbounded(stored: Any) -> Any:
+    """In `with_data`, null at the end of an interval around a known value stands for no bound."""
+    if isinstance(stored, list):
+        return [_restore_unbounded(entry) for entry in stored]
+    if not isinstance(stored, dict):
+        return stored
+    if stored.keys() == {"value", "low", "high"} and stored["value"] is not math.nan:
+        ends = {"low": -math.inf, "high": math.inf}
+        return stored | {key: end for key, end in ends.items() if stored[key] is math.nan}
+    return {key: _restore_unbounded(entry) for key, entry in stored.items()}
+
+
+def _migrated(fields: dict[str, Any]) -> dict[str, Any]:
+    fields = fields | {key: None for version, key in _ADDED.items() if fields["format"] < version}
+    return fields | {"with_data": _restore_unbounded(fields.get("with_data"))}
+
+
 def load(cls: type[Stored], kind: str, path: str | os.PathLike[str]) -> Stored:
     from pydantic import TypeAdapter, ValidationError
 
@@ -128,7 +151,7 @@ def load(cls: type[Stored], kind: str, path: str | os.PathLike[str]) -> Stored:
     if fields.get("kind") != kind:
         raise InputError(f"{path}: is of the kind {fields.get('kind')!r}, not '{kind}'")
     try:
-        return TypeAdapter(cls).validate_python(fields)
+        return TypeAdapter(cls).validate_python(_migrated(fields))
     except ValidationError as invalid:
         fault = invalid.errors()[0]
         keys = fault["loc"][:-1] if fault["loc"][-1:] == ("int",) else fault["loc"]  # Not a key: a member of a union.

@@ -32,6 +32,12 @@ def simulate():
     }
 
 
+def simulate_on_a_history():
+    """Some of the plausible data overload this queue, so some intervals have no upper end."""
+    queue = sa_opt.Queue(arrivals="exponential(rate=0.25)", service=[1, 2, 2, 3, 3, 3, 4, 4, 5, 7])
+    return sa_opt.evaluate(sa_opt.Problem(model=queue, minimize="wait", subject_to="wait <= 20"), steps=10**6)
+
+
 @pytest.fixture(scope="module")
 def outcomes():
     return simulate()
@@ -70,6 +76,23 @@ def test_every_format_ever_written_still_opens(version, kind):
     assert loaded.x == stored["x"] and loaded.settings.constants["site"] == "Tromsø"
     assert "desks" in str(loaded)
     assert version < storage.FORMAT or loaded.to_dict() == stored, "what is stored has changed: raise storage.FORMAT"
+
+
+@pytest.mark.parametrize("kind", ["result", "evaluation"])
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_earlier_format_keeps_every_value_and_has_no_doubt_in_the_data(version, kind):
+    sample = SAMPLES / f"format_{version}_{kind}.json"
+    loaded, stored = KINDS[kind].load(sample), json.loads(sample.read_text())
+    assert loaded.with_data is None
+    assert loaded.to_dict() == {"by_slot": None} | stored | {"format": storage.FORMAT}
+
+
+def test_the_doubt_in_the_data_comes_back_with_its_open_ends():
+    sample = SAMPLES / "format_3_history.json"
+    loaded, stored = Evaluation.load(sample), json.loads(sample.read_text())
+    assert stored["with_data"]["objective"]["high"] is None and loaded.with_data.objective.high == math.inf
+    assert loaded.to_dict() == stored | {"format": storage.FORMAT}
+    assert stored["with_data"].keys() == simulate_on_a_history().to_dict()["with_data"].keys()
 
 
 @pytest.mark.parametrize(
@@ -117,5 +140,5 @@ def test_a_write_follows_a_link_and_keeps_the_permissions(tmp_path):
 
 if __name__ == "__main__":
     SAMPLES.mkdir(exist_ok=True)
-    for name, outcome in simulate().items():
+    for name, outcome in (simulate() | {"history": simulate_on_a_history()}).items():
         outcome.save(SAMPLES / f"format_{storage.FORMAT}_{name}.json")

@@ -183,9 +183,7 @@ class CyclicSimulator(NetworkSimulator):
         self, setting: Setting, state: Any, laws: Laws, seed: int, length: int, scores: np.ndarray, tape: np.ndarray
     ) -> tuple[np.ndarray, Any]:
         net, calendar, stale = self._memory.resumed(setting, state.plain, tape)
-        cycle = self.timetable.at(
-            setting, self._cycle._replace(clock=self._cycle.clock.copy(), feeds=state.feeds.copy())
-        )
+        cycle = self.timetable.at(setting, self._cycle._replace(clock=self._cycle.clock.copy(), feeds=state.feeds))
         stale = stale.copy()
         stale[self._unsteady] = False
         net.header["most_slack"] = self._most_slack(setting)

@@ -36,7 +36,7 @@ ROOM = np.dtype(fields(np.int64, "servers capacity"))
 FEED = np.dtype(
     [
         *fields(np.float64, "left"),  # Of a stretched gap, in mean gaps.
-        *fields(np.int64, "mode first_cycle cycles cursor last"),  # Positions in `Cycle.starts` and `Cycle.stamps`.
+        *fields(np.int64, "mode first_cycle cycles cursor last"),  # Positions in `Cycle.spans` and `Cycle.stamps`.
     ]
 )
 
@@ -52,7 +52,8 @@ class Cycle(NamedTuple):
     """For each law of service or patience, whether it holds only until the slot ends."""
     stamps: np.ndarray
     """The times of logged arrivals within their cycles, one cycle after another."""
-    starts: np.ndarray
+    spans: np.ndarray
+    """For each cycle that may be drawn, a pair: where its stamps begin and end."""
 
 
 @inlined
@@ -79,7 +80,7 @@ def _open_feeds(net: Net, calendar: np.ndarray, cycle: Cycle, slot: int, seed: b
             set_timer(header, calendar, record, job, due)
         elif feed.mode == REPLAYED and slot == 0:  # All logs take the same ticket, so a busy day is so for all.
             chosen = feed.first_cycle + to_int(bits.uniform(bits.mix(bits.sibling(seed))) * feed.cycles)
-            feed.cursor, feed.last = at(cycle.starts, chosen), at(cycle.starts, chosen + 1)
+            feed.cursor, feed.last = at(cycle.spans, 2 * chosen), at(cycle.spans, 2 * chosen + 1)
         elif feed.mode == RATES or (feed.mode == STEADY and record.timer == NONE):
             needs_timer(header, record, job)
 

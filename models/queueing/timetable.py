@@ -9,6 +9,7 @@ from sa_opt.models.queueing.layout import NONE, Lane, Layout
 from sa_opt.models.queueing.slot_events import CLOCK, FEED, ROOM, TURN, Cycle
 from sa_opt.models.sampling.draws import EXPONENTIAL
 from sa_opt.models.sampling.inputs import Setting
+from sa_opt.tables.cycles import CycleLog
 
 
 class Timetable:
@@ -27,6 +28,9 @@ class Timetable:
         self._mean_places = np.array(layout.inputs.firsts)[self._exponential[:-1]] + 1
         others = [number for number in set(layout.times) if not self._exponential[number]]
         self._moving = [number for number in others if laws[number].names]
+        self._resampled = [number for number in others if any(term.history for term in laws[number].summands)]
+        self._replayed: dict[int, tuple[CycleLog, np.ndarray]] = {}
+        """For each feed that repeats a log: that log, and the span of each whole cycle among the stamps."""
         self._fixed_means = np.full(len(laws) + 1, np.inf)
         for number in set(others).difference(self._moving):
             values = [arg.value for arg in laws[number].args if isinstance(arg, Number)]
@@ -61,7 +65,8 @@ class Timetable:
         """Infinite where a lane has no such law."""
         means = self._fixed_means.copy()
         means[self._exponential] = setting.values[self._mean_places]
-        means[self._moving] = [setting.mean(number) for number in self._moving]
+        moving = self._moving + self._resampled if setting.inputs.scenario else self._moving
+        means[moving] = [setting.mean(number) for number in moving]
         return means[self.laws[key]]
 
     def servers(self, setting: Setting) -> np.ndarray:
@@ -75,16 +80,16 @@ class Timetable:
         clock = np.zeros(1, CLOCK)[0]
         clock["slot_length"], clock["slots"], clock["stride"] = self.slot_length, self.slots, stride
         clock["most_events"], clock["has_rates"] = most_events, self._is_rate.any()
-        feeds, stamps, starts = np.zeros(len(sources), FEED), [np.empty(0)], [np.empty(0, np.int64)]
-        for feed, lane in zip(feeds, (self._layout.lanes[number] for number in sources), strict=True):
-            feed["mode"] = self.mode(lane)
+        feeds, stamps = np.zeros(len(sources), FEED), [np.empty(0)]
+        for position, lane in enumerate(self._layout.lanes[number] for number in sources):
+            feeds["mode"][position] = self.mode(lane)
             if lane.replayed:
                 times, firsts = lane.replayed.whole_cycles()
-                feed["first_cycle"], feed["cycles"] = sum(map(len, starts)), len(firsts) - 1
-                starts.append(firsts + sum(map(len, stamps)))
+                spans = np.column_stack([firsts[:-1], firsts[1:]]) + sum(map(len, stamps))
+                self._replayed[position] = lane.replayed, spans
                 stamps.append(times)
         rooms = np.zeros(0, ROOM)
-        logged = np.concatenate(stamps), np.concatenate(starts)
+        logged = np.concatenate(stamps), np.empty(0, np.int64)
         return Cycle(clock, self._turns.ravel(), rooms, feeds, self._is_rate, *logged)
 
     def at(self, setting: Setting, cycle: Cycle) -> Cycle:
@@ -94,4 +99,14 @@ class Timetable:
         if (cycle.feeds["mode"] == slot_events.STRETCHED).any():
             turns = turns.copy()
             turns["gap"] = self.means(setting, "arrivals")
-        return cycle._replace(turns=turns.ravel(), rooms=rooms.ravel())
+        return self._with_spans(setting, cycle)._replace(turns=turns.ravel(), rooms=rooms.ravel())
+
+    def _with_spans(self, setting: Setting, cycle: Cycle) -> Cycle:
+        """The cycles that each replayed log draws from: all its whole ones, or those that a scenario names."""
+        chosen = setting.inputs.scenario.cycles if setting.inputs.scenario else {}
+        feeds, drawn = cycle.feeds.copy(), [np.empty((0, 2), np.int64)]
+        for position, (log, spans) in self._replayed.items():
+            feeds["first_cycle"][position] = sum(map(len, drawn))
+            drawn.append(spans[chosen[log]] if log in chosen else spans)
+            feeds["cycles"][position] = len(drawn[-1])
+        return cycle._replace(feeds=feeds, spans=np.concatenate(drawn).ravel())

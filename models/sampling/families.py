@@ -33,6 +33,7 @@ class Law:
     """For a sum, its independent terms. Their arguments, one after another, are its own."""
     log: CycleLog | None = None
     """For arrivals in one slot, the log that gave their rate."""
+    slot: int = 0
     replays: bool = False
     """Whether the log's own arrivals are to be used."""
 

@@ -4,6 +4,7 @@ Kernels know nothing of the parameters: they score each distribution's own argum
 parameters is one sparse product here, so a built-in kernel compiles once for all jobs.
 """
 
+import copy
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ from sa_opt.models.sampling import draws, tabulation
 from sa_opt.models.sampling.domains import HUGE, ROUNDERS, ROUNDING, Domain, Rule, outside
 from sa_opt.models.sampling.draws import LAW, Laws
 from sa_opt.models.sampling.families import Law
+from sa_opt.models.sampling.scenario import Scenario
 from sa_opt.models.sampling.syntax import read_law
 
 
@@ -42,6 +44,9 @@ class Inputs:
         self.firsts: list[int] = []
         self._rules: list[Rule] = []
         self._reviewed: set[str] = set()
+        self.scenario: Scenario | None = None
+        self.factors: np.ndarray | None = None
+        """What the scenario multiplies each distribution's rate by, if it changes any."""
 
     def number(self, source: Source | Expr, place: str, domain: Domain, role: Role = Role.THRESHOLD) -> int:
         """Add a number that has no score, and return its position among the values."""
@@ -146,12 +151,26 @@ class Inputs:
         fixed = [node if node.names <= self._parameters else Number(np.nan) for node in self.nodes]
         return Vector(fixed, self._scope.parameters)
 
+    def under(self, scenario: Scenario) -> "Inputs":
+        """A copy whose settings draw from `scenario`. The simulator runs them as it does its own."""
+        other = copy.copy(self)
+        other.scenario, other.laws = scenario, [scenario.applied(law) for law in self.laws]
+        other.factors = np.array([scenario.factor(law) for law in self.laws]) if scenario.factors else None
+        for stale in ("drawn", "_layout") if scenario.values else ():
+            vars(other).pop(stale, None)
+        return other
+
     def at(self, point: Point) -> "Setting":
         rules, checked, *domains = self._checks
         if rules and (broken := np.flatnonzero(outside(values := checked(point), *domains))).size:
             rule = rules[broken[0]]
             raise InputError(rule.complaint(values[broken[0]], spoken(point, rule.node.names)))
         args = self._vector(point)
+        if self.factors is not None:
+            args, changed = args.copy(), np.flatnonzero(self.factors != 1)
+            rates = np.array(self.firsts)[changed]  # Each is exponential, and has its mean after its rate.
+            args[rates] *= self.factors[changed]
+            args[rates + 1] /= self.factors[changed]
         rows, tables = self._layout if not self._moving_tables else self._tabulated(args)
         return Setting(self, dict(point), Laws(rows, args, tables))
 
@@ -269,6 +288,9 @@ class Setting:
 
     def chain_rule(self, scores: np.ndarray) -> np.ndarray:
         """Turn columns for the distributions' arguments into columns for the parameters."""
+        if (factors := self.inputs.factors) is not None:
+            columns, scores = np.array(self.inputs.scoring.columns[: len(factors)]), scores.copy()
+            scores[..., columns[columns >= 0]] *= factors[columns >= 0]
         return scores @ self._jacobian
 
     @cached_property

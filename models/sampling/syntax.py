@@ -150,7 +150,8 @@ def _logged(call: Call, factor: Expr, scope: Scope) -> Law:
     log = cycle_log(path, column, scope.slots, scope.slot_length, **options)
     scope.used.add(call.name)
     law = families.exponential_by_rate(factor, Number(float(log.rates[scope.entry[0]])))
-    return replace(law, log=log, replays=replays, warnings=[*log.warnings, *([] if replays else log.burstiness)])
+    warnings = [*log.warnings, *([] if replays else log.burstiness)]
+    return replace(law, log=log, slot=scope.entry[0], replays=replays, warnings=warnings)
 
 
 def _file_and_options(call: Call, scope: Scope) -> tuple[Path, Any, dict[str, Any]]:

@@ -13,16 +13,20 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from pydantic import TypeAdapter
+
 from sa_opt.batch.tuning import Answer
 from sa_opt.errors import InputError
-from sa_opt.results import Estimate
+from sa_opt.results import Estimate, WithData
 
-FORMAT = 1
-"""Raise this with any change to the lines, and keep every earlier format readable."""
+FORMAT = 2
+"""Raise this with any change to the lines, and keep every earlier format readable. Format 1 has no `with_data`."""
 
 _KIND = "sa-opt batch progress"
-_HEADER = json.dumps({"kind": _KIND, "format": FORMAT}).encode() + b"\n"
+_HEADERS = [json.dumps({"kind": _KIND, "format": number}).encode() + b"\n" for number in range(1, FORMAT + 1)]
+_HEADER = _HEADERS[-1]
 _SYNC_SECONDS = 5.0
+_WITH_DATA: TypeAdapter[WithData | None] = TypeAdapter(WithData | None)
 
 
 class Journal:
@@ -36,12 +40,14 @@ class Journal:
         self.answers: dict[str, Answer] = {}
         self.written: set[str] = set()
         self._end = 0
+        self._is_older = False
         self._synced = time.monotonic()
         if path and path.exists():
             with self._explained("read"):
                 self._read(path, wanted)
 
     def add(self, key: str, answer: Answer) -> None:
+        self._upgrade()
         self._append({"key": key, **dataclasses.asdict(answer)}, time.monotonic() > self._synced + _SYNC_SECONDS)
         self.answers[key] = answer
 
@@ -51,12 +57,22 @@ class Journal:
             self._append({"results": digest}, sync=True)
             self.written.add(digest)
 
+    def _upgrade(self) -> None:
+        """Earlier lines are valid as they are, so only the number in the first line changes."""
+        if self._is_older and self.path and self.path.exists():
+            with self._explained("written"), self.path.open("r+b") as file:
+                if file.readline(1000) in _HEADERS:
+                    file.seek(0)
+                    file.write(_HEADER)
+        self._is_older = False
+
     def _read(self, path: Path, wanted: Container[str]) -> None:
         with path.open("rb") as file:
             first = file.readline(1000)
-            if first != _HEADER and _HEADER.startswith(first):  # Stopped while writing the first line.
-                return
+            if first not in _HEADERS and any(header.startswith(first) for header in _HEADERS):
+                return  # Stopped while writing the first line.
             self._check_header(_parse(first))
+            self._is_older = first in _HEADERS[:-1]
             self._end = len(first)
             for line in file:
                 if line.endswith(b"\n"):
@@ -82,8 +98,9 @@ class Journal:
                 record["objective"] = Estimate(**record["objective"])
                 record["metrics"] = {name: Estimate(**ends) for name, ends in record["metrics"].items()}
                 record["warnings"] = tuple(record["warnings"])
+                record["with_data"] = _WITH_DATA.validate_python(record.get("with_data"))
                 self.answers[key] = Answer(**record)
-        except (KeyError, TypeError, AttributeError):
+        except (KeyError, TypeError, AttributeError, ValueError):
             return
 
     def _append(self, record: dict[str, Any], sync: bool) -> None:

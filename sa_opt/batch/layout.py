@@ -10,6 +10,7 @@ from sa_opt.batch.columns import added_headings, carried_headings
 from sa_opt.batch.formats import Cell, Typed, typed
 from sa_opt.batch.summary import BatchRow, Grid
 from sa_opt.job import Job
+from sa_opt.presentation.data_doubt import batch_cells, batch_headings
 from sa_opt.results import Estimate
 from sa_opt.tables import StoredNumber
 from sa_opt.tables.cells import quoted
@@ -26,7 +27,8 @@ class Layout:
         for name in dict.fromkeys(name for row in rows for name in row.x):
             entries[name.partition("[")[0]].append(name)
         self._parameters = [entry for name, own in entries.items() for entry in own or [name]]
-        self._added = added_headings(job, self._parameters, self._metrics)
+        self._doubts = batch_headings(row.with_data for row in rows)
+        self._added = added_headings(job, self._parameters, [*self._metrics, *self._doubts])
         self._carried = carried_headings(catalogue.table, job, self._added)
         self._valued = {column: catalogue.table.down(column).cells.having(VALUED) for column in self._carried}
 
@@ -47,8 +49,13 @@ class Layout:
                 row.status,
                 row.message,
                 *map(_figure, map(row.metrics.get, self._metrics)),
+                *self._doubt_cells(row),
                 " | ".join(row.warnings),
             ]
+
+    def _doubt_cells(self, row: BatchRow) -> Iterator[Cell]:
+        cells = batch_cells(row.with_data)
+        return (cell if isinstance(cell, str) else _figure(cell) for cell in map(cells.get, self._doubts))
 
     def grid(self, frame: Any) -> Grid:
         """`frame` is the table, if it was given as a DataFrame."""

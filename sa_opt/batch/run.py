@@ -40,6 +40,7 @@ def run_batch(
     tolerance: float | None = None,
     max_steps: int | None = None,
     horizon: int | None = None,
+    data_confidence: float | None = None,
     seed: int = 0,
     n_jobs: int | None = None,
     scheduler: str | None = None,
@@ -61,7 +62,7 @@ def run_batch(
         out: Where to write the results, as CSV, TSV or xlsx. Progress is saved beside that file, so the same call
             again does only what is missing. Without it, nothing is written and nothing can be resumed.
         constants: Values for the constants that no column sets. They also fill blank cells.
-        estimator, optimizer, tolerance, max_steps, horizon, seed: As in `minimize`, for each row.
+        estimator, optimizer, tolerance, max_steps, horizon, data_confidence, seed: As in `minimize`, for each row.
         n_jobs: The number of worker processes. By default, all cores are used.
         scheduler: The address of a Dask cluster to use instead.
         sheet: The sheet of a workbook, by its name or its number from 1.
@@ -90,6 +91,8 @@ def run_batch(
     """
     n_jobs = arguments.workers(n_jobs)
     search = {"estimator": estimator, "optimizer": optimizer, "tolerance": tolerance, "max_steps": max_steps}
+    if data_confidence is not None:  # Left out otherwise, so that saved progress keeps its keys.
+        search["data_confidence"] = arguments.data_confidence(data_confidence)
     recipe = read_recipe(problem, **search, horizon=horizon, seed=seed)
     frame = table.copy() if is_frame(table) else None
     source = as_path("the table (or else a DataFrame)", table) if frame is None else table_of(frame)
@@ -176,6 +179,7 @@ def _row(catalogue: Catalogue, at: int, entry: Entry, answers: Mapping[str, Answ
         message=place + answer.message,
         steps=answer.steps,
         warnings=[*entry.warnings, *answer.warnings],
+        with_data=answer.with_data,
     )
 
 

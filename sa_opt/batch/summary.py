@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from sa_opt import storage
-from sa_opt.results import Estimate, Status
+from sa_opt.results import Estimate, Status, WithData
 
 _MOST_SHOWN = 5
 _PARTICULARS = re.compile(r"'[^']*'|[-+]?\d[\d.,]*(?:e[-+]?\d+)?")
@@ -28,6 +28,8 @@ class BatchRow:
     message: str
     steps: int
     warnings: list[str]
+    with_data: WithData | None = None
+    """As in a `Result`. None too for a row that was tuned before format 2 of the progress file."""
 
 
 class Grid(NamedTuple):

@@ -10,7 +10,7 @@ from sa_opt.batch.fingerprint import fingerprint
 from sa_opt.batch.recipe import Recipe
 from sa_opt.errors import SaOptError
 from sa_opt.problem import Constants, Problem
-from sa_opt.results import Estimate, Status
+from sa_opt.results import Estimate, Status, WithData
 from sa_opt.tables import Recorded, replaying
 from sa_opt.verbs.minimize import minimize
 
@@ -45,6 +45,7 @@ class Answer:
     metrics: dict[str, Estimate] = field(default_factory=dict)
     steps: int = 0
     warnings: tuple[str, ...] = ()
+    with_data: WithData | None = None
 
 
 def make_task(recipe: Recipe, constants: Constants, histories: Recorded) -> Task:
@@ -82,4 +83,5 @@ def _search(problem: Problem, options: dict[str, Any]) -> Answer:
     if result.status == "interrupted":
         raise KeyboardInterrupt
     warnings = tuple(warning for warning in result.warnings if warning not in problem.warnings)
-    return Answer(result.status, result.message, result.x, result.objective, result.metrics, result.steps, warnings)
+    figures = result.x, result.objective, result.metrics
+    return Answer(result.status, result.message, *figures, result.steps, warnings, result.with_data)

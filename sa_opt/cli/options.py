@@ -96,6 +96,12 @@ search = _all_of(
         help="How near the best objective to get.  [default: 0.0005 to 0.002, by the kind of job]",
     ),
     click.option("--max-steps", type=Count(), help="Most events or periods to simulate.  [default: a minute's worth]"),
+    click.option(
+        "--data-confidence",
+        type=float,
+        metavar="CHANCE",
+        help="Keep each promise with this chance, such as 0.95, allowing for the length of the histories.",
+    ),
 )
 _steps = click.option("--steps", type=Count(), help="Events or periods to simulate.  [default: by the mixing time]")
 point = _all_of(_at, _steps)

@@ -5,7 +5,7 @@ import numpy as np
 from sa_opt.errors import InputError
 from sa_opt.problem import Problem
 from sa_opt.results import Evaluation, Result
-from sa_opt.verbs.evaluate import evaluate
+from sa_opt.verbs.evaluate import evaluation
 
 _POINTS_A_SIDE, _HALVINGS = 4, 6
 
@@ -16,7 +16,7 @@ class Profiler:
     def __init__(self, problem: Problem, result: Result, steps: int | None, seed: int, n_jobs: int | None) -> None:
         self._problem, self._x, self._seed, self._n_jobs = problem, result.x, seed, n_jobs
         self._steps = int(max(1e8 / problem.simulator.cost, result.steps / 50, 1000)) if steps is None else steps
-        self.centre = evaluate(problem, result.x, steps=self._steps, seed=seed, n_jobs=n_jobs)
+        self.centre = evaluation(problem, result.x, self._steps, seed, n_jobs)
 
     def along(self, name: str) -> list[Evaluation]:
         """In rising order of the parameter, within its bounds. Points with no steady state are left out."""
@@ -43,7 +43,7 @@ class Profiler:
         """None where the model is unstable or meaningless, or so near to it that its noise would swamp the plot."""
         try:
             point = {**self._x, name: value}
-            found = evaluate(self._problem, point, steps=self._steps, seed=self._seed, n_jobs=self._n_jobs)
+            found = evaluation(self._problem, point, self._steps, self._seed, self._n_jobs)
         except InputError:
             return None
         here, centre = found.objective, self.centre.objective

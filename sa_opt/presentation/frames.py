@@ -6,7 +6,7 @@ from dataclasses import astuple
 from typing import Any
 
 from sa_opt.errors import SaOptError
-from sa_opt.results import Comparison, Estimate, Evaluation, Gradient, Outcome, Result, SlotTable
+from sa_opt.results import Comparison, Estimate, Evaluation, Gradient, Outcome, Result, SlotTable, WithData
 
 _ESTIMATE = ["value", "low", "high"]
 
@@ -37,7 +37,19 @@ def frame_of(outcome: Outcome) -> Any:
     rows = [(name, kind, *astuple(estimate)) for kind, named in parts.items() for name, estimate in named]
     frame = new_frame(rows, ["name", "kind", *_ESTIMATE]).set_index("name")
     prices = {each.text: each.shadow_price for each in outcome.constraints if each.shadow_price is not None}
-    return frame.assign(shadow_price=frame.index.map(prices)) if prices else frame
+    frame = frame.assign(shadow_price=frame.index.map(prices)) if prices else frame
+    return frame.assign(**_with_data(outcome.with_data, list(outcome.x))) if outcome.with_data else frame
+
+
+def _with_data(found: WithData, parameters: Sequence[str]) -> dict[str, list[float]]:
+    """Further columns, in the order of the rows."""
+    estimates = [found.objective, *(each.slack for each in found.constraints), *found.metrics.values()]
+    ends = [found.parameters.get(name, (math.nan, math.nan)) for name in parameters]
+    ends += [(estimate.low, estimate.high) for estimate in estimates]
+    chances = [math.nan if each.chance is None else each.chance for each in found.constraints]
+    columns = {"low_with_data": [low for low, _ in ends], "high_with_data": [high for _, high in ends]}
+    padded = [math.nan] * (len(parameters) + 1) + chances + [math.nan] * len(found.metrics)
+    return columns | {"chance": padded} if chances else columns
 
 
 def _comparison(outcome: Comparison) -> Any:

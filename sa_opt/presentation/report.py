@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sa_opt import storage
 from sa_opt.errors import InputError
-from sa_opt.presentation import histories, provenance, sections, wording
+from sa_opt.presentation import data_doubt, histories, provenance, sections, wording
 from sa_opt.presentation.figures import cycle_figure, figures
 from sa_opt.presentation.glossary import explained
 from sa_opt.presentation.page import page
@@ -28,6 +28,10 @@ _SLACK = (
 _INTERVALS = (
     "These are long-run averages. "
     "Intervals cover the noise of the simulation. They do not cover errors in the model or its data."
+)
+_WITH_DATA = (
+    "These are long-run averages. The first interval covers the noise of the simulation, and the second also allows "
+    "for the length of the history. Neither covers errors in the model, or a future that differs from the past."
 )
 _SLOTS = "A wait or a share is over those who arrive in the slot. It is blank where nobody counts towards it."
 _GUESSED = "The starting point is only a first guess. To compare with today, set each parameter's start in the job."
@@ -86,6 +90,7 @@ def _verdict(problem: Problem, result: Result) -> str:
     lines = [
         _paragraph(wording.recommendation(result), "advice"),
         _paragraph(f"{wording.outlook(result)} {wording.saving(result)}".strip()),
+        _paragraph(data_doubt.paragraph(result)),
         _paragraph(_GUESSED if guessed else "", "note"),
         _paragraph(wording.headline(result), "note"),
     ]
@@ -105,7 +110,8 @@ def _objective(result: Result) -> list[str]:
 
 def _metrics(problem: Problem, result: Result) -> list[str]:
     header, rows = sections.metrics(result)
-    return _table(Section(header, [(explained(name, problem.job.model), *rest) for name, *rest in rows]), _INTERVALS)
+    named = Section(header, [(explained(name, problem.job.model), *rest) for name, *rest in rows])
+    return _table(named, _WITH_DATA if result.with_data else _INTERVALS)
 
 
 def _histories(problem: Problem) -> list[str]:

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from itertools import compress
 from typing import NamedTuple
 
-from sa_opt.presentation import slots, wording
+from sa_opt.presentation import data_doubt, slots, wording
 from sa_opt.presentation.numbers import cells, rounded
 from sa_opt.results import Comparison, Estimate, Evaluation, Gradient, Outcome, Result, SlotTable
 
 _INTERVAL = "95% interval"
+_WITH_DATA = "allowing for the data"
 _ROUNDING = 1e-11
 """An exact slack smaller than this is the rounding error of a constraint that binds."""
 
@@ -70,23 +71,35 @@ def parameters(outcome: Evaluation) -> Section:
 
 
 def objective(outcome: Evaluation) -> Section:
-    rows = [(wording.clipped(outcome.settings.objective, 50), *_cells(outcome.objective))]
+    wider = data_doubt.interval(outcome.with_data.objective) if outcome.with_data else ""
+    rows = [(wording.clipped(outcome.settings.objective, 50), *_cells(outcome.objective), wider)]
     if isinstance(outcome, Result) and outcome.baseline:
         label = "at the start" + ("" if outcome.baseline.feasible else " (breaks a constraint)")
-        rows.append((label, *_cells(outcome.baseline.objective)))
-    return _table((outcome.settings.sense, "value", _INTERVAL), rows if math.isfinite(outcome.objective.value) else [])
+        rows.append((label, *_cells(outcome.baseline.objective), ""))
+    header = outcome.settings.sense, "value", _INTERVAL, _WITH_DATA
+    return _table(header, rows if math.isfinite(outcome.objective.value) else [])
 
 
 def constraints(outcome: Evaluation) -> Section:
     shown = slots.tightest(outcome.constraints) if outcome.by_slot else ((c, "") for c in outcome.constraints)
-    rows = [(wording.clipped(c.text, 200) + remark, *_slack(c.slack), wording.price(c)) for c, remark in shown]
-    return _table(("constraint", "slack", _INTERVAL, "shadow price"), rows)
+    chances = {each.text: each.chance for each in outcome.with_data.constraints} if outcome.with_data else {}
+    rows = [
+        (
+            wording.clipped(c.text, 200) + note,
+            *_slack(c.slack),
+            wording.price(c),
+            data_doubt.percent(chances.get(c.text)),
+        )
+        for c, note in shown
+    ]
+    return _table(("constraint", "slack", _INTERVAL, "shadow price", "chance it holds"), rows)
 
 
 def metrics(outcome: Evaluation) -> Section:
     shown = slots.shown_metrics(outcome.by_slot)
-    rows = [(name, *_cells(m)) for name, m in outcome.metrics.items() if name not in shown]
-    return _table(("metric", "value", _INTERVAL), rows)
+    wider = {name: data_doubt.interval(m) for name, m in outcome.with_data.metrics.items()} if outcome.with_data else {}
+    rows = [(name, *_cells(m), wider.get(name, "")) for name, m in outcome.metrics.items() if name not in shown]
+    return _table(("metric", "value", _INTERVAL, _WITH_DATA), rows)
 
 
 def _slopes(outcome: Gradient) -> Section:

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from sa_opt.presentation import wording
+from sa_opt.presentation import data_doubt, wording
 from sa_opt.presentation.sections import Section, sections
 from sa_opt.results import Outcome, Result
 
@@ -24,7 +24,7 @@ def _shown(outcome: Outcome) -> list[Section]:
 
 def _opening(outcome: Outcome) -> list[str]:
     saving = wording.saving(outcome) if isinstance(outcome, Result) else ""
-    return [line for line in (wording.headline(outcome), saving) if line]
+    return [line for line in (wording.headline(outcome), saving, data_doubt.paragraph(outcome)) if line]
 
 
 def show(outcome: Outcome, console: Console) -> None:

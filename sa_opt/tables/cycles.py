@@ -145,7 +145,7 @@ def _extract(table: Table, name: Name | None, options: _Request) -> CycleLog:
     covered = _covered(everything - origin, slots, day)
     _leave_out_closed(times, covered, notes)
     if (whole := int(np.sum(covered.min(axis=1) == 1))) < 5:
-        notes.warn(f"the log has only {whole} whole cycle{'s' * (whole != 1)}. The intervals do not cover that error.")
+        notes.warn(f"the log has only {whole} whole cycle{'s' * (whole != 1)}. It may be far from the usual.")
     return CycleLog(
         times,
         tuple(f"{source}: {note}" for note in notes.warnings),

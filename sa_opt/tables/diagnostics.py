@@ -20,7 +20,7 @@ def diagnose(values: Floats) -> list[str]:
     """Warnings for a history, in time order, that is short, trending or autocorrelated."""
     if values.size < _FEWEST_VALUES:
         count = "1 value" if values.size == 1 else f"{values.size} values"
-        return [f"the history has only {count}. The intervals do not cover the error of so small a sample."]
+        return [f"the history has only {count}. So small a sample may be far from the truth."]
     if values.min() == values.max():
         return []
     scaled = values / values.max()  # Squares of the values themselves could overflow.

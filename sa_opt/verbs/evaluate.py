@@ -3,6 +3,8 @@
 from sa_opt.presentation.progress import StepProgress
 from sa_opt.problem import At, Problem
 from sa_opt.results import Evaluation
+from sa_opt.short_histories.assessment import assess
+from sa_opt.short_histories.sources import sources_of
 from sa_opt.simulation.chains import Chains
 from sa_opt.verbs.common import laboratory, reported, settings, shortness, usual_steps, watched
 from sa_opt.verbs.survey import Survey
@@ -29,7 +31,8 @@ def evaluate(
         progress: True shows a bar. A function is called with the steps so far and a guess at the share done.
 
     Returns:
-        An `Evaluation`, whose figures each have a 95% interval.
+        An `Evaluation`, whose figures each have a 95% interval. If the job uses a history, its `with_data` also allows
+        for the length of that, which takes up to as many steps again.
 
     Raises:
         UnstableError: The system has no steady state at this point.
@@ -41,18 +44,33 @@ def evaluate(
         >>> round(found.metrics["wait"], 1)
         0.5
     """
+    return evaluation(problem, at, steps, seed, n_jobs, progress, with_data=True)
+
+
+def evaluation(
+    problem: Problem,
+    at: At | None,
+    steps: int | None,
+    seed: int,
+    n_jobs: int | None,
+    progress: bool | StepProgress = False,
+    with_data: bool = False,
+) -> Evaluation:
+    """`evaluate`, for callers that may have no use for the doubt in the data."""
     with laboratory(problem, seed, n_jobs, steps, "steps") as lab, watched(lab, progress, steps):
         point = problem.point(at)
         chains = Chains(lab, problem.simulator, problem.goals.totals)
         survey = Survey(problem, chains, point)
         chains.settle(survey.setting, at_least=(steps or 0) / 50, at_most=lab.left / 3)
         survey.extend(lab.left if steps else usual_steps(chains))
+        sources = sources_of(problem.simulator) if with_data else []
         return Evaluation(
             x=reported(problem, point),
             objective=survey.objective(),
             metrics=survey.metrics(),
             constraints=survey.constraints(),
             by_slot=survey.by_slot(),
+            with_data=assess(survey.readings(), sources, int(seed), lab.n_jobs, lab.steps) if sources else None,
             steps=lab.steps,
             warnings=[*problem.warnings, *survey.warnings(), *shortness(chains, survey.steps)],
             settings=settings(problem, seed=seed, steps=steps),

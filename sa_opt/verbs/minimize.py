@@ -1,21 +1,27 @@
 """`minimize`: the best point, with its intervals."""
 
 import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sa_opt import arguments
 from sa_opt.errors import InputError, suggest
+from sa_opt.estimators import Estimator
 from sa_opt.optimizers import Optimizer, Polyak, RobbinsMonro
 from sa_opt.presentation.progress import StepProgress, by_steps
 from sa_opt.problem import Problem
-from sa_opt.results import Estimate, Result
+from sa_opt.results import Estimate, Result, Settings
 from sa_opt.search.region import Region
 from sa_opt.search.search import Search
+from sa_opt.short_histories.assessment import assess
+from sa_opt.short_histories.sources import sources_of
 from sa_opt.simulation.choice import EstimatorLike, resolve
+from sa_opt.simulation.lab import Lab
 from sa_opt.simulation.sampler import summary
-from sa_opt.verbs import check
+from sa_opt.verbs import assure, check
 from sa_opt.verbs.common import horizon_bias, laboratory, reported, settings
 from sa_opt.verbs.run import Run
+from sa_opt.verbs.survey import Survey
 
 OPTIMIZERS: dict[str, type[Optimizer]] = {kind.name: kind for kind in (Polyak, RobbinsMonro)}
 
@@ -33,6 +39,7 @@ def minimize(
     tolerance: float | None = None,
     max_steps: int | None = None,
     horizon: int | None = None,
+    data_confidence: float | None = None,
     seed: int = 0,
     n_jobs: int | None = None,
     progress: bool | StepProgress | None = False,
@@ -40,7 +47,8 @@ def minimize(
     """Find the best parameters. A `maximize` job is solved too, and all figures keep its sign.
 
     The search stops when, with 95% confidence, the objective is within `tolerance` of the best, or when `max_steps`
-    are used up. Ctrl-C returns the best point so far.
+    are used up. Ctrl-C returns the best point so far. The manual's page docs/statuses.md gives the rule in full, and
+    what each status claims.
 
     Args:
         problem: The system, its parameters, its objective and its constraints.
@@ -53,12 +61,15 @@ def minimize(
             more beyond 25 parameters.
         horizon: Steps in one replication of a likelihood-ratio estimator. By default it follows from how slowly the
             system settles, and its bias is removed.
+        data_confidence: A chance from 0.5 to 0.99. Each constraint on a metric must truly hold with that chance,
+            allowing for the length of the job's histories. By default, a history is taken as the truth.
         seed: The seed of the random numbers. One seed gives the same numbers for any number of workers.
         n_jobs: The number of workers. By default, all cores are used.
         progress: True shows a bar. A function is called with the steps so far and a guess at the share done.
 
     Returns:
-        A `Result`. Read its `status` and `warnings` before its answer `x`: a search that fails does not raise.
+        A `Result`. Read its `status` and `warnings` before its answer `x`: a search that fails does not raise. If the
+        job uses a history, `with_data` says how far the length of that leaves the figures in doubt.
 
     Example:
         >>> queue = sa_opt.Queue(arrivals="exponential(rate=1)", service="exponential(rate=mu)")
@@ -71,17 +82,59 @@ def minimize(
         chosen, rule = resolve(estimator), _optimizer(optimizer)
         horizon = None if horizon is None else arguments.whole("horizon", horizon, 1)
         tolerance = None if tolerance is None else arguments.tolerance(tolerance)
+        confidence = None if data_confidence is None else arguments.data_confidence(data_confidence)
         options = {"seed": seed, "estimator": getattr(chosen, "name", "auto"), "optimizer": rule.name}
-        region = Region(problem)
+        limits = {"tolerance": tolerance, "max_steps": max_steps, "horizon": horizon, "data_confidence": confidence}
+        solver = _Solver(chosen, rule, tolerance, horizon, tell, settings(problem, **options, **limits))
+        sources = sources_of(problem.simulator)
+        if confidence and sources and problem.goals.simulated:
+            assure.check_job(problem, sources)
+            is_capped = max_steps is not None
+            return assure.Assurance(problem, sources, confidence, solver.solve, lab, int(seed), is_capped).finish()
+        result, survey = solver.solve(problem, lab)
+        if confidence:
+            lacking = "constraint on a metric" if sources else "history"
+            result.warnings.append(f"data_confidence has no effect, since the job has no {lacking}.")
+        if not sources or survey is None or result.status == "interrupted":
+            return result
+        try:
+            is_answer = result.status == "converged"
+            return replace(
+                result, with_data=assess(survey.readings(), sources, int(seed), n_jobs, lab.steps, is_answer)
+            )
+        except KeyboardInterrupt:
+            return replace(result, status="interrupted", message="The doubt in the data had not yet been measured.")
+
+
+@dataclass
+class _Solver:
+    """The options of one call, which `data_confidence` uses for several searches."""
+
+    estimator: Estimator | None
+    optimizer: Optimizer
+    tolerance: float | None
+    horizon: int | None
+    progress: StepProgress | None
+    settings: Settings
+    _steps: int = 0
+
+    def _tell(self, steps: int, share: float) -> None:
+        if self.progress:
+            self.progress(self._steps + steps, share)
+
+    def solve(self, problem: Problem, lab: Lab) -> tuple[Result, Survey | None]:
+        """Also returns the fresh check of the answer, if there was one."""
+        region, horizon = Region(problem), self.horizon
         default = TOLERANCE_ON_A_GRID if region.discrete else TOLERANCE
         default = TOLERANCE_UNDER_PROMISES if problem.goals.simulated else default
-        search = Search(lab, region, tolerance or default, chosen, rule, horizon)
-        run = Run(lab, search, tell)
+        search = Search(lab, region, self.tolerance or default, self.estimator, self.optimizer, horizon)
+        run = Run(lab, search, self._tell if self.progress else None)
         status, message = run.finish()
+        self._steps += lab.steps
         best, x = search.best, reported(problem, search.best.point)
         estimators = search.sampler.estimators | dict.fromkeys(search.region.discrete, _COMPARISON)
         doubts = horizon_bias(search.sampler.lead, horizon)[1] if horizon and search.sampler.choices.rivals else []
-        return Result(
+        result = Result(
             x=x,
             status=status,
             message=message,
@@ -90,16 +143,17 @@ def minimize(
             metrics=run.metrics,
             constraints=check.with_prices(problem, run.slacks, best.prices) if run.slacks else [],
             gap=best.gap if math.isfinite(best.gap) else None,
-            estimator=summary(estimators, chosen if search.region.continuous else None),
+            estimator=summary(estimators, self.estimator if search.region.continuous else None),
             estimators=estimators,
-            optimizer=rule.name,
+            optimizer=self.optimizer.name,
             by_slot=run.by_slot if run.metrics else None,
             baseline=run.baseline,
             history=run.history,
             steps=lab.steps,
             warnings=[*problem.warnings, *run.warnings, *doubts],
-            settings=settings(problem, **options, tolerance=tolerance, max_steps=max_steps, horizon=horizon),
+            settings=self.settings,
         )
+        return result, run.survey if run.metrics else None
 
 
 def _optimizer(given: Any) -> Optimizer:

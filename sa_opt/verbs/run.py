@@ -18,7 +18,7 @@ from sa_opt.search.status import Stop, Support, conclude
 from sa_opt.simulation.lab import Lab
 from sa_opt.verbs import check
 from sa_opt.verbs.common import reported
-from sa_opt.verbs.survey import UNKNOWN
+from sa_opt.verbs.survey import UNKNOWN, Survey
 
 _MOST_ATTEMPTS = 8
 _KEPT_FOR_THE_CHECK = 0.1
@@ -33,6 +33,8 @@ class Run:
     metrics: dict[str, Estimate] = field(default_factory=dict)
     slacks: list[ConstraintResult] = field(default_factory=list)
     by_slot: SlotTable | None = None
+    survey: Survey | None = None
+    """The fresh check behind those figures."""
     baseline: Baseline | None = None
     history: list[Iteration] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -75,6 +77,7 @@ class Run:
         """Measure the best point afresh. Whether that shows the constraints met."""
         lab, search, problem = self.lab, self.search, self.search.problem
         self.objective, self.metrics, self.slacks, self.warnings, self._doubtful = UNKNOWN, {}, [], [], []
+        self.survey = None
         self._support = Support.UNDECIDED if problem.goals.simulated else Support.MET
         unstable = isinstance(self._stop, UnstableError) or getattr(self._stop, "kind", "") == "stability"
         if unstable or search.region.loads(search.best.point) is None:
@@ -93,7 +96,8 @@ class Run:
             try:
                 fresh.decide(most if self._stop else 6 * most)
             finally:
-                survey, self.warnings = fresh.survey, fresh.warnings
+                self.survey = survey = fresh.survey
+                self.warnings = fresh.warnings
                 self.objective, self.metrics, self.slacks = survey.objective(), survey.metrics(), survey.constraints()
                 self.by_slot, (self._support, self._doubtful) = survey.by_slot(), fresh.support()
             if self._support == Support.UNDECIDED and lab.left < survey.steps / 8:

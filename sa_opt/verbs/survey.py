@@ -12,6 +12,7 @@ from sa_opt.models.base import TIME, Point, Ratio
 from sa_opt.models.cycles import InSlot
 from sa_opt.problem import Problem
 from sa_opt.results import ConstraintResult, Estimate, SlotTable
+from sa_opt.short_histories.trials import Readings
 from sa_opt.simulation import statistics
 from sa_opt.simulation.averages import batch_totals, batches_for
 from sa_opt.simulation.chains import Chains, selector
@@ -133,8 +134,29 @@ class Survey:
         costs = self._goals.values(self._known_rates(), self._point)[:, :1]
         return np.hstack([self._goals.sign * costs, self._ratios()])
 
-    def _ratios(self) -> np.ndarray:
-        ratios, means = self._metrics.values(), statistics.leave_one_out(self._totals)
+    def readings(self) -> Readings:
+        """What is needed to run the same point on other data, and to set the outcome beside this one."""
+        sides = [(ratio.numerator, ratio.denominator)[not ratio.is_share :] for ratio in self._metrics.values()]
+        bounded = [self._columns[total] for pair in sides for total in pair]
+        return Readings(
+            self._problem,
+            self._point,
+            self._chains,
+            self._matrix,
+            {name: ratio.is_share for name, ratio in self._metrics.items()},
+            np.isin(np.arange(len(self._columns)), [0, *bounded]),
+            [self.objective(), *self.metrics().values(), *(each.slack for each in self.constraints())],
+            self._figures_of,
+        )
+
+    def _figures_of(self, totals: np.ndarray, point: Point) -> np.ndarray:
+        goals = self._goals
+        rates = totals[:, 1 : 1 + len(goals.totals)] / totals[:, :1]
+        values = goals.evaluate([goals.functions[0], *(c.excess for c in goals.constraints)], rates, point)
+        return np.hstack([goals.sign * values[:, :1], self._ratios(totals), -values[:, 1:]])
+
+    def _ratios(self, totals: np.ndarray | None = None) -> np.ndarray:
+        ratios, means = self._metrics.values(), statistics.leave_one_out(self._totals) if totals is None else totals
         above, below = (means[:, [self._columns[ratio[side]] for ratio in ratios]] for side in (0, 1))
         return np.where(below > 0, above / below, [ratio.if_empty for ratio in ratios])
 

@@ -1,3 +1,5 @@
+import json
+import math
 import os
 import resource
 import shutil
@@ -81,6 +83,25 @@ def test_progress_of_format_1_still_opens(samples):
     assert [answer.x for answer in journal.answers.values()] == [{"S": 3}, {"S": 4}, {"S": 0}]
     assert next(iter(journal.answers.values())).metrics["fill_rate"].value == 1
     assert len(journal.written) == 1
+
+
+def test_progress_of_format_2_keeps_the_doubt_in_the_data(samples):
+    lines = (samples / "format_2.progress").read_text().splitlines()
+    journal = Journal(samples / "format_2.progress", [json.loads(line).get("key") for line in lines])
+    first, _, never = (answer.with_data for answer in journal.answers.values())
+    assert first.histories[0].count == 24 and first.objective.low < first.objective.value < first.objective.high
+    assert "only zeros" in never.unknown and never.objective.high == math.inf
+
+
+def test_progress_of_format_1_is_resumed_and_becomes_the_current_format(desk):
+    desk.run()
+    header, *lines = map(json.loads, desk.progress.read_text().splitlines())
+    earlier = [{key: value for key, value in line.items() if key != "with_data"} for line in lines[1:]]
+    desk.progress.write_text("".join(f"{json.dumps(line)}\n" for line in [header | {"format": 1}, *earlier]))
+    assert desk.run().resumed == 2
+    assert [bool(row["data_doubt"]) for row in desk.results()] == [True, False, False]
+    assert list(map(json.loads, desk.progress.read_text().splitlines()))[: len(lines)] == [header, *earlier]
+    assert desk.run().resumed == 3
 
 
 def test_a_later_format_is_refused(desk):

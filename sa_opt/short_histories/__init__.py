@@ -1,0 +1,1 @@
+"""How far the figures could be off because a history is only a sample of what may happen."""
