@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -13,6 +13,7 @@ from sa_opt.expressions import Call, Evaluator, Expr, Name, Op, Scope, Source, a
 from sa_opt.expressions.parser import quoted
 from sa_opt.models.base import Ratio, Simulator
 from sa_opt.models.cycles import InSlot
+from sa_opt.pooling import is_pooled
 
 _MOST_KEPT = 32
 
@@ -38,7 +39,8 @@ class Constraint:
 class Goals:
     """Function 0 is the objective, turned so that less is better. The rest are the excesses of `simulated`.
 
-    In their expressions, the name "#k" stands for the rate of `totals[k]`.
+    In their expressions, the name "#k" stands for the rate of `totals[k]`. In those of `pooled`, the constraints across
+    the rows of a batch, "$k" stands for the sum over the rows of the k-th of `terms`.
     """
 
     def __init__(
@@ -56,10 +58,15 @@ class Goals:
         with_metrics = replace(scope, metrics=self._metric, metric_names=simulator.metric_names)
         with located("maximize" if maximize else "minimize"):
             cost = apply("*", self.sign, with_metrics.bind(objective))
-        self.constraints = []
+        self.constraints: list[Constraint] = []
+        self.pooled: list[Constraint] = []
+        self.terms: dict[str, Expr] = {}
+        """What each `total(...)` adds up, by its text."""
         for number, text in enumerate(constraints, start=1):
             with located(f"subject_to[{number}]"):
-                self.constraints += [self._constraint(*each) for each in with_metrics.instances(text)]
+                read, kept = (self._pooled, self.pooled) if is_pooled(text) else (self._constraint, self.constraints)
+                kept += [read(*each) for each in with_metrics.instances(text)]
+        self.term_names = [f"${number}" for number in range(len(self.terms))]
         self.totals = list(self._numbers)
         self.rate_names = [f"#{number}" for number in range(len(self.totals))]
         self.simulated = [c for c in self.constraints if not c.excess.names.issubset(scope.parameters)]
@@ -67,6 +74,11 @@ class Goals:
         self.functions = [cost, *(constraint.excess for constraint in self.simulated)]
 
     def _metric(self, node: Name | Call, slot: int | None) -> Expr | None:
+        if isinstance(node, Call) and node.name == "total":
+            raise InputError(
+                f"{quoted(node.text)} belongs in subject_to, and not within another total. "
+                "A batch adds up the rows' objectives by itself"
+            )
         text = node.text if isinstance(node, Call) else node.name
         ratio = self.named.get(text) or self.indexed.get(text) or self._simulator.metric(node, self._scope)
         if ratio is None:
@@ -93,6 +105,26 @@ class Goals:
         left, right = (scope.numeric(side, text) for side in tree.args)
         excess = apply("+", right, apply("neg", left)) if tree.op == ">=" else apply("+", left, apply("neg", right))
         return Constraint(text, excess, (left, right), tree.op, self._shares_named > shares)
+
+    def _pooled(self, text: str, tree: Expr, scope: Scope) -> Constraint:
+        constraint = self._constraint(text, tree, replace(scope, metrics=partial(self._total, scope)))
+        if constraint.relation == "==":
+            raise InputError(f"{quoted(text)} must use <= or >=, since the rows' totals cannot be made exactly equal")
+        for name in sorted(constraint.excess.names.intersection(scope.parameters)):
+            raise InputError(f"'{name}' differs from row to row, so it must stand inside total(...)")
+        return constraint
+
+    def _total(self, scope: Scope, node: Name | Call, slot: int | None) -> Expr | None:
+        if not isinstance(node, Call) or node.name != "total":
+            if self._metric(node, slot):
+                raise InputError(f"'{node.name}' differs from row to row, so it must stand inside total(...)")
+            return None
+        if len(node.args) != 1 or node.keywords:
+            raise InputError(f"total takes one expression, as in total(price * on_hand), not {quoted(node.text)}")
+        text = node.text.partition("(")[2][:-1].strip().removesuffix(",")
+        if text not in self.terms:
+            self.terms[text] = scope.numeric(node.args[0], node.text)
+        return Name(f"${list(self.terms).index(text)}")
 
     @cached_property
     def denominators(self) -> dict[int, str]:

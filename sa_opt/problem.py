@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from sa_opt import compared_means
+from sa_opt import compared_means, pooling
 from sa_opt.bounds import read_bounds
 from sa_opt.errors import InputError, located, suggest
 from sa_opt.expressions import Expr, Items, Name, Number, Scope, Text, check_name, stepwise_names
@@ -112,14 +112,16 @@ class Problem:
     def _review(self) -> list[str]:
         """Finish what needs both the model and the goals, and return the warnings."""
         simulator, goals = self.simulator, self.goals
-        for node in (*goals.functions, *(constraint.excess for constraint in goals.exact)):
+        functions = (*goals.functions, *goals.terms.values())
+        for node in (*functions, *(constraint.excess for constraint in goals.exact)):
             simulator.mark(stepwise_names(node), Role.STEPWISE, "the objective or a constraint")
         constrained = frozenset().union(*(constraint.excess.names for constraint in goals.exact))
         simulator.check_bounds({name: low for name, low in self.low.items() if name not in constrained}, self.high)
         simulator.prepare()
-        mentioned = simulator.used.union(constrained, *(node.names for node in goals.functions))
+        mentioned = simulator.used.union(constrained, *(node.names for node in functions))
         idle = [f"parameters.{name}: nothing depends on it" for name in self.parameters if name not in mentioned]
         idle[20:] = [f"parameters: nothing depends on {len(idle) - 20:,} more"] * (len(idle) > 20)
+        idle += [pooling.LEFT_ASIDE] * bool(goals.pooled)
         return [*simulator.warnings, *compared_means.warnings_for(self.job, goals.named | goals.indexed), *idle]
 
     def point(self, at: At | None, otherwise: Mapping[str, float] | None = None) -> dict[str, float]:

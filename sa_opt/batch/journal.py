@@ -1,7 +1,8 @@
 """The progress of a batch: a file of JSON lines that is only ever added to.
 
-The first line gives the format. Each other line is a row's answer under its key, or the digest of a results file
-that was about to be written. A line that cannot be read costs only its own row.
+The first line gives the format. Each other line is a row's answer under its key, some of a row's simulations for a
+batch with totals, or the digest of a results file that was about to be written. A line that cannot be read costs
+only its own row.
 """
 
 import dataclasses
@@ -20,7 +21,8 @@ from sa_opt.errors import InputError
 from sa_opt.results import Estimate, WithData
 
 FORMAT = 2
-"""Raise this with any change to the lines, and keep every earlier format readable. Format 1 has no `with_data`."""
+"""Raise this with any change to the lines, and keep every earlier format readable. Format 1 has no `with_data`
+and no simulations."""
 
 _KIND = "sa-opt batch progress"
 _HEADERS = [json.dumps({"kind": _KIND, "format": number}).encode() + b"\n" for number in range(1, FORMAT + 1)]
@@ -38,6 +40,7 @@ class Journal:
     def __init__(self, path: Path | None, wanted: Container[str]) -> None:
         self.path = path
         self.answers: dict[str, Answer] = {}
+        self.simulated: dict[str, list[str]] = {}
         self.written: set[str] = set()
         self._end = 0
         self._is_older = False
@@ -50,6 +53,11 @@ class Journal:
         self._upgrade()
         self._append({"key": key, **dataclasses.asdict(answer)}, time.monotonic() > self._synced + _SYNC_SECONDS)
         self.answers[key] = answer
+
+    def add_simulated(self, key: str, text: str) -> None:
+        self._upgrade()
+        self._append({"row": key, "simulated": text}, time.monotonic() > self._synced + _SYNC_SECONDS)
+        self.simulated.setdefault(key, []).append(text)
 
     def announce(self, digest: str) -> None:
         """Call before writing results, so that they are known as this command's own wherever it is stopped."""
@@ -94,6 +102,9 @@ class Journal:
         try:
             if "results" in record:
                 self.written.add(record["results"])
+            elif "simulated" in record:
+                if record["row"] in wanted:
+                    self.simulated.setdefault(record["row"], []).append(record["simulated"])
             elif (key := record.pop("key")) in wanted:
                 record["objective"] = Estimate(**record["objective"])
                 record["metrics"] = {name: Estimate(**ends) for name, ends in record["metrics"].items()}

@@ -1,12 +1,14 @@
 """Bind every row before any is tuned: this reads the data, and finds bad rows and a bad job at once."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sa_opt.batch.catalogue import Catalogue
 from sa_opt.batch.recipe import Recipe
+from sa_opt.batch.totals.pool import Pool
 from sa_opt.batch.tuning import Task, make_task
 from sa_opt.errors import InputError, located, suggest
+from sa_opt.pooling import LEFT_ASIDE
 from sa_opt.problem import Constants, Problem
 from sa_opt.tables import Recorded, recording
 
@@ -17,6 +19,7 @@ _TOTAL = "This row looks like a total or a repeated header; if it is one, delete
 class Entry:
     """A row's task, or else what is wrong with the row."""
 
+    line: int
     task: Task | None = None
     fault: str = ""
     warnings: tuple[str, ...] = ()
@@ -32,7 +35,10 @@ def plan(recipe: Recipe, catalogue: Catalogue) -> list[Entry]:
     entries = [planner.entry(row) for row in range(len(catalogue.table.rows))]
     if not any(entry.task for entry in entries):
         planner.blame_the_job()
-    return entries
+    if not planner.pool:
+        return entries
+    tasks = iter(planner.pool.told_apart([entry.task for entry in entries if entry.task]))
+    return [replace(entry, task=next(tasks)) if entry.task else entry for entry in entries]
 
 
 class _Planner:
@@ -42,15 +48,19 @@ class _Planner:
         """Rows that use the same history hold one copy of it."""
         self._unexplained: Counter[str] = Counter()
         """The faults that no single cell accounts for."""
+        self.pool = Pool(recipe, list(catalogue.columns)) if recipe.is_pooled else None
 
     def entry(self, row: int) -> Entry:
-        doubts = (_TOTAL,) if self._catalogue.totals[row] else ()
+        line, doubts = self._catalogue.table.lines[row], (_TOTAL,) if self._catalogue.totals[row] else ()
         try:
             problem, recorded = self._bind(row)
         except InputError as error:
-            return Entry(fault=" ".join([*doubts, str(error)]))
+            return Entry(line, fault=" ".join([*doubts, str(error)]))
         histories = {key: self._histories.setdefault(key, history) for key, history in recorded.items()}
-        return Entry(make_task(self._recipe, problem.constants, histories), warnings=(*doubts, *problem.warnings))
+        task = (
+            self.pool.task(problem, histories) if self.pool else make_task(self._recipe, problem.constants, histories)
+        )
+        return Entry(line, task, warnings=(*doubts, *(text for text in problem.warnings if text != LEFT_ASIDE)))
 
     def blame_the_job(self) -> None:
         """Raise a fault that several rows share, or that the job has by itself."""

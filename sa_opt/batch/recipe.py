@@ -12,6 +12,7 @@ from sa_opt.batch.fingerprint import fingerprint
 from sa_opt.errors import InputError, located, suggest
 from sa_opt.job import Job, read_job
 from sa_opt.optimizers import Optimizer
+from sa_opt.pooling import is_pooled
 from sa_opt.problem import Constants, Problem, from_job
 from sa_opt.simulation.choice import resolve
 from sa_opt.verbs.minimize import OPTIMIZERS
@@ -31,6 +32,11 @@ class Recipe:
     def bind(self, constants: Constants) -> Problem:
         return from_job(self.job, constants, Path(self.folder), "")
 
+    @property
+    def is_pooled(self) -> bool:
+        """Whether constraints on `total(...)` tie the rows together."""
+        return any(map(is_pooled, self.job.subject_to))
+
     @cached_property
     def digest(self) -> str:
         """Covers everything but the constants, which each row has its own of."""
@@ -43,9 +49,13 @@ def read_recipe(source: Problem | str | os.PathLike[str], **options: Any) -> Rec
     if isinstance(source, Problem):
         return Recipe(source.job, source.folder.as_posix(), source.name, options)
     file = as_path("the job", source)
+    return Recipe(read_job_file(file), file.parent.as_posix(), str(file), options)
+
+
+def read_job_file(file: Path) -> Job:
     keys = read_job(file)
     with located(file):
-        return Recipe(Job(**keys), file.parent.as_posix(), str(file), options)
+        return Job(**keys)
 
 
 def as_path(role: str, given: Any) -> Path:

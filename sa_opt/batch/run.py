@@ -17,6 +17,8 @@ from sa_opt.batch.plan import Entry, plan
 from sa_opt.batch.processes import Processes
 from sa_opt.batch.recipe import as_path, read_recipe
 from sa_opt.batch.summary import BatchResult, BatchRow, condense
+from sa_opt.batch.totals.outcome import left_out
+from sa_opt.batch.totals.solve import solve
 from sa_opt.batch.tuning import Answer, Task, tune, warm_up
 from sa_opt.batch.workers import Outcomes, Workers
 from sa_opt.errors import SaOptError
@@ -56,6 +58,9 @@ def run_batch(
     A column named like a constant sets it, and other columns are carried along. A row that cannot be used gets the
     status "error", and spoils no other. Ctrl-C returns the rows done so far.
 
+    Constraints on `total(...)` hold across all the rows, and the sum of the rows' objectives is then minimized.
+    `tolerance` is a share of that sum, by default 0.005, and the result's `totals` has it and the constraints.
+
     Args:
         problem: A `Problem`, or the path of a job file.
         table: A pandas DataFrame, or the path of a CSV, TSV or xlsx file.
@@ -69,7 +74,8 @@ def run_batch(
         decimal: The decimal mark, "." or ",", if the table leaves it open.
         clock: "m:ss" or "h:mm", for durations such as 3:25.
         encoding: The file's code page, such as "cp1250".
-        progress: True shows a bar. A function is called with the rows done and the rows in all.
+        progress: True shows a bar. A function is called with the rows done and the rows in all. A batch with totals
+            makes several passes, and each counts from 0.
         on_warning: A function that is called with each warning as soon as it is known.
 
     Returns:
@@ -119,18 +125,22 @@ def run_batch(
         workers: Workers = Processes(n_jobs) if scheduler is None else Cluster(scheduler, recipe, warn)
         with _journal(destination, tasks, inputs) as journal, closing(workers):
             warn(*catalogue.warnings)
-            resumed = sum(entry.task.key in journal.answers for entry in entries if entry.task)
-            missing = [task for key, task in tasks.items() if key not in journal.answers]
-            stream = workers.run(tune, missing, warm_up)
-            answers = _collect(stream, entries, journal, tell) if missing else journal.answers
+            done = journal.simulated if recipe.is_pooled else journal.answers
+            resumed = sum(entry.task.key in done for entry in entries if entry.task)
+            if recipe.is_pooled:
+                totals, answers = solve(entries, workers, journal, tell)
+            else:
+                missing = [task for key, task in tasks.items() if key not in journal.answers]
+                stream = workers.run(tune, missing, warm_up)
+                totals, answers = None, _collect(stream, entries, journal, tell) if missing else journal.answers
             workers.close()
             rows = [_row(catalogue, at, entry, answers) for at, entry in enumerate(entries)]
             layout = Layout(recipe.job, catalogue, rows)
             if destination:
                 destination.write(render(layout.cells(), destination.path.suffix), journal)
-    warn(*layout.warnings, *condense(rows))
+    warn(*layout.warnings, *condense(rows), *([left_out(totals.left_out)] if totals and totals.left_out else []))
     written = str(destination.path) if destination else None
-    return BatchResult(written, list(catalogue.columns), resumed, rows, warnings, layout.grid(frame))
+    return BatchResult(written, list(catalogue.columns), resumed, rows, warnings, layout.grid(frame), totals=totals)
 
 
 @contextmanager
@@ -189,6 +199,6 @@ def _reassuring(journal: Journal) -> Iterator[None]:
     try:
         yield
     except SaOptError as error:
-        if journal.answers:
+        if journal.answers or journal.simulated:
             error.args = (f"{str(error).rstrip('.')}. The rows done so far are saved, and the same command resumes.",)
         raise

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from sa_opt import storage
+from sa_opt.batch.totals.outcome import Totals
 from sa_opt.results import Estimate, Status, WithData
 
 _MOST_SHOWN = 5
@@ -50,11 +51,13 @@ class BatchResult:
     columns: list[str]
     """The constants that the table set."""
     resumed: int
-    """How many rows an earlier run had done."""
+    """How many rows an earlier run had done or, in a batch with totals, had simulated."""
     rows: list[BatchRow]
     warnings: list[str]
     """Those about the table, then one for each kind that rows have."""
     _grid: Grid | None = field(default=None, compare=False)
+    totals: Totals | None = field(default=None, kw_only=True)
+    """The sums across the rows, if the job constrains them and a choice was checked."""
 
     @property
     def counts(self) -> dict[str, int]:
@@ -88,8 +91,12 @@ class BatchResult:
         counts = ", ".join(f"{count:,} {status}" for status, count in self.counts.items())
         lines = [f"{_rows(len(self.rows))}: {counts}.", f"Set by the table: {', '.join(self.columns)}."]
         if self.resumed:
-            lines.append(f"Kept from an earlier run: {_rows(self.resumed)}.")
+            kept = "simulations of " * (self.totals is not None)
+            lines.append(f"Kept from an earlier run: {kept}{_rows(self.resumed)}.")
         failed = [row for row in self.rows if row.status not in ("converged", "interrupted")]
+        if self.totals:
+            lines.append(repr(self.totals))
+            failed = [row for row in failed if row.message != self.totals.message]
         lines += [f"  {_failure(row)}" for row in failed[:_MOST_SHOWN]]
         if len(failed) > _MOST_SHOWN:
             lines.append(f"  ... and {len(failed) - _MOST_SHOWN:,} more; see the status and message columns.")

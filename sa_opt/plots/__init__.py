@@ -1,6 +1,7 @@
 """Matplotlib plots of results. Each function draws on `ax`, or else on a new pyplot figure, and returns the axes."""
 
 from sa_opt.plots.around import objective_around
+from sa_opt.plots.catalogue import totals
 from sa_opt.plots.effort import estimator_error
 from sa_opt.plots.paths import objective_path, parameter_paths
 from sa_opt.plots.slopes import sensitivities
@@ -15,4 +16,5 @@ __all__ = [
     "objective_path",
     "parameter_paths",
     "sensitivities",
+    "totals",
 ]

@@ -106,9 +106,13 @@ class _Pace:
 
     def __init__(self) -> None:
         self._starts: list[tuple[float, int]] = []
+        self._pass, self._done = 1, 0
 
     def describe(self, done: int, total: int) -> str:
-        now, text = time.monotonic(), f"{done:,} of {total:,} rows"
+        if done < self._done:  # A batch with totals goes over its rows again.
+            self._starts, self._pass = [], self._pass + 1
+        now, self._done = time.monotonic(), done
+        text = f"Pass {self._pass}: " * (self._pass > 1) + f"{done:,} of {total:,} rows"
         if len(self._starts) < 2:
             self._starts.append((now, done))
             return text

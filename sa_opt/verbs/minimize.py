@@ -8,6 +8,7 @@ from sa_opt import arguments
 from sa_opt.errors import InputError, suggest
 from sa_opt.estimators import Estimator
 from sa_opt.optimizers import Optimizer, Polyak, RobbinsMonro
+from sa_opt.pooling import NEEDS_A_BATCH
 from sa_opt.presentation.progress import StepProgress, by_steps
 from sa_opt.problem import Problem
 from sa_opt.results import Estimate, Result, Settings
@@ -79,6 +80,8 @@ def minimize(
         ('converged', 1.5)
     """
     with laboratory(problem, seed, n_jobs, max_steps, "max_steps") as lab, by_steps(progress, "Searching") as tell:
+        if problem.goals.pooled:
+            raise InputError(f"subject_to: {NEEDS_A_BATCH}")
         chosen, rule = resolve(estimator), _optimizer(optimizer)
         horizon = None if horizon is None else arguments.whole("horizon", horizon, 1)
         tolerance = None if tolerance is None else arguments.tolerance(tolerance)

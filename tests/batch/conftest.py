@@ -42,13 +42,13 @@ class Desk:
         self.out, self.progress = folder / "results.csv", folder / "results.csv.progress"
         for path, text in ((self.job, JOB), (self.sales, SALES), (self.table, TABLE)):
             path.write_text(text)
-        self.started = []
+        self.started, self.tolerance = [], TOLERANCE
 
     def run(self, table=None, out=None, **options):
         if table is not None:
             self.table.write_text(table, encoding="utf-8")
         return sa_opt.run_batch(
-            self.job, self.table, out or self.out, **{"n_jobs": 1, "tolerance": TOLERANCE} | options
+            self.job, self.table, out or self.out, **{"n_jobs": 1, "tolerance": self.tolerance} | options
         )
 
     def results(self):
@@ -63,7 +63,7 @@ class Desk:
         self.table.write_text("part,shortage\n" + "".join(f"B,{4 + row}\n" for row in range(rows)))
 
     def arguments(self, *more):
-        return ["batch", *map(str, (self.job, self.table, "--out", self.out, "--tolerance", TOLERANCE, *more))]
+        return ["batch", *map(str, (self.job, self.table, "--out", self.out, "--tolerance", self.tolerance, *more))]
 
     def start(self, *more, **options):
         """The command, in a process group of its own."""
@@ -94,6 +94,17 @@ def desk(tmp_path):
             with suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
             process.communicate()
+
+
+@pytest.fixture
+def pooled(desk):
+    """The desk with one fill rate for all its rows, two of which are alike."""
+    promise = '"shortage * on_hand"\nsubject_to = ["total(sales * fill_rate) >= target * total(sales)"]'
+    desk.edit(desk.job, '"on_hand + shortage * backorders"', promise)
+    desk.edit(desk.job, "lead_time = 0", "lead_time = 1\ntarget = 0.8")
+    desk.table.write_text(TABLE + "B,fourth,1.5\n")
+    desk.tolerance = 0.03
+    return desk
 
 
 @pytest.fixture

@@ -78,6 +78,12 @@ def test_own_code_is_sent_and_a_missing_library_is_named(cluster, desk, monkeypa
             desk.run("pull\n2\n", scheduler=cluster[0].scheduler.address)
 
 
+def test_totals_are_the_same_on_a_cluster(cluster, pooled):
+    expected = pooled.uninterrupted()
+    assert pooled.run(scheduler=cluster[0].scheduler.address).converged
+    assert pooled.out.read_bytes() == expected
+
+
 def test_rows_need_no_shared_disk_and_survive_a_killed_worker(cluster, desk):
     client, workers = cluster
     desk.lengthen(24)
