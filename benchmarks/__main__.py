@@ -19,6 +19,7 @@ SECTIONS = (
     "reorder",
     "cycles",
     "batch",
+    "totals",
     "reading",
 )
 EXCERPTS = ("lognormal",)
