@@ -40,6 +40,17 @@ class State(NamedTuple):
     feeds: np.ndarray
 
 
+def _picks(seed: int, blocks: int, cycles: int) -> np.ndarray:
+    """Uniform numbers that are spread evenly within each block, in a random order.
+
+    A log's busiest days then come as often as they should in every block, and most of the noise goes. Blocks stay
+    independent, and neighbouring cycles are so but for a term in 1 / `cycles`, which vanishes as runs grow.
+    """
+    random = np.random.default_rng(seed)
+    ranks = random.permuted(np.tile(np.arange(cycles), (blocks, 1)), axis=1)
+    return np.minimum((ranks + random.random(ranks.shape)) / cycles, 1 - 2**-40).ravel()
+
+
 class CyclicSimulator(NetworkSimulator):
     def __init__(self, network: Network, scope: Scope) -> None:
         super().__init__(network, scope)
@@ -188,6 +199,8 @@ class CyclicSimulator(NetworkSimulator):
         stale[self._unsteady] = False
         net.header["most_slack"] = self._most_slack(setting)
         rows, cycles = np.zeros((len(scores), self.width)), max(round(length / self.cycle_steps), 1)
+        if len(cycle.spans):
+            cycle = cycle._replace(picks=_picks(seed, len(scores), cycles))
 
         def advance(net: records.Net, calendar: np.ndarray) -> int:
             return slot_events.simulate(net, calendar, laws, self._general, stale, seed, cycle, cycles, rows, scores)

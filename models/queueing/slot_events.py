@@ -54,6 +54,8 @@ class Cycle(NamedTuple):
     """The times of logged arrivals within their cycles, one cycle after another."""
     spans: np.ndarray
     """For each cycle that may be drawn, a pair: where its stamps begin and end."""
+    picks: np.ndarray = np.zeros(0)
+    """For each cycle of the run, how far through its log the cycle to be replayed lies, from 0 to 1."""
 
 
 @inlined
@@ -78,8 +80,8 @@ def _open_feeds(net: Net, calendar: np.ndarray, cycle: Cycle, slot: int, seed: b
             gap = at(cycle.turns, slot * len(net.lanes) + record.lane).gap
             due = header.now + feed.left * gap if gap < math.inf else math.inf
             set_timer(header, calendar, record, job, due)
-        elif feed.mode == REPLAYED and slot == 0:  # All logs take the same ticket, so a busy day is so for all.
-            chosen = feed.first_cycle + to_int(bits.uniform(bits.mix(bits.sibling(seed))) * feed.cycles)
+        elif feed.mode == REPLAYED and slot == 0:  # All logs take the same pick, so a busy day is so for all.
+            chosen = feed.first_cycle + to_int(at(cycle.picks, cycle.clock.passed // cycle.clock.slots) * feed.cycles)
             feed.cursor, feed.last = at(cycle.spans, 2 * chosen), at(cycle.spans, 2 * chosen + 1)
         elif feed.mode == RATES or (feed.mode == STEADY and record.timer == NONE):
             needs_timer(header, record, job)

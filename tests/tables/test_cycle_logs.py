@@ -8,6 +8,7 @@ import pytest
 import sa_opt
 from sa_opt import InputError, Network, Problem, Queue
 from sa_opt.tables import recording, replaying
+from tests.support import assert_agrees
 
 MONDAY = dt.datetime(2024, 1, 1)
 
@@ -77,6 +78,18 @@ def test_replay_keeps_bursts_and_busy_days(tmp_path):
         found = problem(tmp_path, "replay", goal="service_level(1)[2]", service=1, servers=[0, 0, 1, 0, 0, 0])
     metrics = sa_opt.evaluate(found, steps=500_000).metrics
     assert [metrics[name].value for name in ("wait", "service_level(1)[2]")] == pytest.approx([0.75, 0.75], abs=0.01)
+
+
+def test_a_rare_busy_day_adds_little_noise_and_may_still_come_twice_running(tmp_path):
+    """All of a day's jobs come at 8:00 and take an hour each, so a busy day's work is carried into the next."""
+    counts = [10, 10, 40, 10]
+    write(tmp_path, [24 * day + 8 for day, count in enumerate(counts) for _ in range(count)])
+    left, waited, days = 0, 0, np.random.default_rng(0).choice(counts, 1_000_000).tolist()
+    for count in days:
+        left, waited = max(left + count - 24, 0), waited + count * (left + (count - 1) / 2)
+    metrics = sa_opt.evaluate(problem(tmp_path, "replay", service=1), steps=10_000_000).metrics
+    assert_agrees(metrics["wait"], waited / sum(days), 0.02)
+    assert_agrees(metrics["throughput"], np.mean(counts) / 24, 0.0002)
 
 
 def test_classes_replay_the_same_day(tmp_path):
