@@ -328,7 +328,7 @@ class FittedDescent:
         if self._tested == (where := (self.top, self.path[-1])):
             return False
         self._tested, work = where, max(8 * race.work(self.top), LEAST_TEST)
-        known = windows.learn(race, self.centre, effects.structure, max(work / 8, LEAST_TEST))
+        known = windows.learn(race, self.centre, effects.structure, max(work / 32, LEAST_TEST))
         leaking = structure.leaks(race, self.centre, known, tolerance, work)
         if (leaking & known.links.any(axis=0)).any():
             known = structure.learn(race, self.centre, known, max(int(work / race.work(0) / 16), 2))
