@@ -9,12 +9,10 @@ from typing import Any, cast
 import numpy as np
 
 from sa_opt.errors import InputError
-from sa_opt.tables.amounts import read_amounts, refuse_negatives
 from sa_opt.tables.column import Column
-from sa_opt.tables.dates import DAY_COUNTS, looks_like_day_count
 from sa_opt.tables.grid import Floats, Ints
 from sa_opt.tables.histories import open_table
-from sa_opt.tables.logs import check_single_day, is_plain, read_log
+from sa_opt.tables.logs import check_single_day, is_plain, plain_stamps, read_log
 from sa_opt.tables.names import Name
 from sa_opt.tables.notes import Notes
 from sa_opt.tables.options import Options, check_options
@@ -160,13 +158,8 @@ def _extract(table: Table, name: Name | None, options: _Request) -> CycleLog:
 
 
 def _plain_times(column: Column, rows: Ints, options: _Request, notes: Notes) -> Floats:
-    if options.hours:
-        raise InputError(f"{column.place(None)}: hours needs times of day, and these stamps are plain numbers.")
-    advice = f" {DAY_COUNTS}" if looks_like_day_count(column.sample(rows)[0]) else ""
-    notes.warn(f"the time stamps are plain numbers, taken in the unit of slot_length, with a cycle from 0.{advice}")
-    amounts = read_amounts(column, rows, options, notes)
-    refuse_negatives(column, amounts, options)
-    return amounts.values / options.slot_length
+    meaning = "taken in the unit of slot_length, with a cycle from 0"
+    return plain_stamps(column, rows, options, notes, meaning) / options.slot_length
 
 
 def _clock_times(table: Table, column: Column, rows: Ints, options: _Request, notes: Notes) -> tuple[Floats, Floats]:

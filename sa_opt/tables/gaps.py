@@ -3,11 +3,9 @@
 import numpy as np
 
 from sa_opt.errors import InputError
-from sa_opt.tables.amounts import read_amounts, refuse_negatives
 from sa_opt.tables.column import Column
-from sa_opt.tables.dates import DAY_COUNTS, looks_like_day_count
 from sa_opt.tables.grid import Floats, Ints
-from sa_opt.tables.logs import Log, check_single_day, is_plain, read_log
+from sa_opt.tables.logs import Log, check_single_day, is_plain, plain_stamps, read_log
 from sa_opt.tables.notes import Notes
 from sa_opt.tables.opening import doubt_closed_times, doubt_pauses, open_clock
 from sa_opt.tables.options import Options
@@ -32,13 +30,8 @@ def read_gaps(table: Table, column: Column, rows: Ints, options: Options, notes:
 
 
 def _plain_gaps(column: Column, rows: Ints, options: Options, notes: Notes) -> Floats:
-    if options.hours:
-        raise InputError(f"{column.place(None)}: hours needs times of day, and these stamps are plain numbers.")
-    advice = f" {DAY_COUNTS}" if looks_like_day_count(column.sample(rows)[0]) else ""
-    notes.warn(f"the time stamps are plain numbers, so the gaps are in whatever unit they are.{advice}")
-    amounts = read_amounts(column, rows, options, notes)
-    refuse_negatives(column, amounts, options)
-    gaps = np.diff(np.sort(amounts.values))
+    stamps = plain_stamps(column, rows, options, notes, "so the gaps are in whatever unit they are")
+    gaps = np.diff(np.sort(stamps))
     notes.warn(*doubt_pauses(gaps))
     return gaps
 

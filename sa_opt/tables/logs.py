@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sa_opt.errors import InputError
+from sa_opt.tables.amounts import read_amounts, refuse_negatives
 from sa_opt.tables.cells import quoted
 from sa_opt.tables.column import Column
-from sa_opt.tables.dates import looks_like_date, looks_like_stamp
+from sa_opt.tables.dates import DAY_COUNTS, looks_like_date, looks_like_day_count, looks_like_stamp
 from sa_opt.tables.grid import Flags, Floats, Ints
 from sa_opt.tables.notes import Notes
 from sa_opt.tables.numbers import looks_numeric
@@ -31,6 +32,17 @@ class Log(NamedTuple):
     def elapsed(self) -> Floats:
         """As `clock`, but free of changes of time zone, so that differences are true lengths of time."""
         return self.clock if self.offsets is None else self.clock - self.offsets
+
+
+def plain_stamps(column: Column, rows: Ints, options: Options, notes: Notes, meaning: str) -> Floats:
+    """Time stamps that are plain numbers, with a warning that gives their `meaning`."""
+    if options.hours:
+        raise InputError(f"{column.place(None)}: hours needs times of day, and these stamps are plain numbers.")
+    advice = f" {DAY_COUNTS}" if looks_like_day_count(column.sample(rows)[0]) else ""
+    notes.warn(f"the time stamps are plain numbers, {meaning}.{advice}")
+    amounts = read_amounts(column, rows, options, notes)
+    refuse_negatives(column, amounts, options)
+    return amounts.values
 
 
 def read_log(table: Table, column: Column, rows: Ints, options: Options, notes: Notes) -> Log:
