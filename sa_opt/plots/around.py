@@ -33,7 +33,7 @@ def objective_around(
         problem: The problem that was solved.
         result: What `minimize` returned.
         ax: The Matplotlib axes to draw on. By default, a new figure is made.
-        names: The parameters to move. By default, they are the first four that are free.
+        names: The parameters to move. By default, they are the first four, and those on a bound come last.
         steps: Events or periods to simulate at each point.
         seed: The seed of the random numbers.
         n_jobs: The number of workers. By default, all cores are used.
@@ -50,7 +50,8 @@ def objective_around(
     canvas.expect(problem, Problem, "problem")
     free = [name for name in problem.parameters if problem.low[name] < problem.high[name]]
     picked = canvas.known_names(names, canvas.expect(result, Result, "result").x)
-    shown = picked or free[:_MOST_PROFILES]
+    inner_first = sorted(free, key=lambda name: result.x.get(name) in (problem.low[name], problem.high[name]))
+    shown = picked or [name for name in free if name in inner_first[:_MOST_PROFILES]]
     share = f" ({len(shown)} of {len(free)} parameters)" if not picked and len(shown) < len(free) else ""
     moved = f", as {canvas.literal(shown[0])} changes" if len(shown) == 1 else share
     ax = canvas.axes(ax, f"Objective around the answer{moved}")

@@ -15,6 +15,8 @@ h2 { font-size: 1.15rem; margin: 2rem 0 .5rem; border-bottom: 1px solid #d0d7de;
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; min-width: 60%; }
 th, td { padding: .2rem .7rem; border-bottom: 1px solid #eaeef2; min-width: 6rem; }
 th + th, td + td { white-space: nowrap; min-width: 0; }
+table:has(th:nth-child(7)) { font-size: .85rem; }
+table:has(th:nth-child(7)) :is(th, td) { min-width: 0; padding: .2rem .5rem; white-space: nowrap; }
 th { border-color: #8c959f; }
 figure { margin: 1.5rem 0; break-inside: avoid; }
 img { width: 100%; }

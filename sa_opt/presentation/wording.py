@@ -112,6 +112,8 @@ def starting_point(result: Result) -> str:
     if result.baseline is None:
         return "There is no comparison with the starting point, which was overloaded or could not be simulated in time."
     where = _listed({name: rounded(value) for name, value in result.baseline.x.items()}, "at")
+    if len(set(result.baseline.x.values())) == 1 and len(result.x) > _MOST_NAMED:
+        where = f"every parameter at {rounded(next(iter(result.baseline.x.values())))}"
     return f"The starting point has {where}."
 
 
