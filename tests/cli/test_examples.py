@@ -7,6 +7,7 @@ import matplotlib
 import pytest
 from click.testing import CliRunner
 
+import sa_opt
 from sa_opt.cli import main
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -32,6 +33,16 @@ def test_the_demo_follows_a_likelihood_ratio(monkeypatch):
     arguments = re.search(r"/sa-opt (run .*)", Path("Makefile").read_text())[1].split()
     found = json.loads(CliRunner().invoke(main, [*arguments, "--json"], catch_exceptions=False).stdout)
     assert (found["status"], found["estimator"], found["warnings"]) == ("converged", "y-star", [])
+
+
+def test_the_tutorial_gives_the_answers_that_its_job_gets(tmp_path):
+    page = (EXAMPLES.parent / "docs" / "tutorial.md").read_text()
+    (job := tmp_path / "filter.toml").write_text(
+        re.search(r"```toml\n(.*?)```", page, re.S)[1].replace("examples/", f"{EXAMPLES.as_posix()}/")
+    )
+    found = sa_opt.minimize(sa_opt.load(job))
+    assert "falls to {reorder_at}, and top up to {top_up_to}.".format(**found.x) in page
+    assert f"saves about {found.baseline.objective.value - found.objective.value:.2f} a week" in page
 
 
 @pytest.mark.parametrize("log", ["tickets", "calls"])
