@@ -7,7 +7,7 @@ from sa_opt.presentation.numbers import rounded
 from sa_opt.presentation.wording import clipped
 from sa_opt.results import Estimate, Evaluation, HistoryDoubt, Outcome, Promise, Result, WithData
 
-_SURE, _OVERLOADED = 0.9, 0.02
+_SURE, _OVERLOADED = 0.9, 0.025
 _ALONE = 0.85
 """With this share of the variance, more of one history can halve the doubt."""
 _MOST_NAMED = 3
@@ -127,4 +127,4 @@ def _movement(with_data: WithData) -> str:
     if not ranges:
         return ""
     more = f", and {len(ranges) - _MOST_NAMED:,} more likewise" * (len(ranges) > _MOST_NAMED)
-    return f"If the truth were known, the best setting could have {' and '.join(ranges[:_MOST_NAMED])}{more}."
+    return f"If the truth were known, the best setting could have {', '.join(ranges[:_MOST_NAMED])}{more}."

@@ -86,7 +86,7 @@ def summary(spread: Spread, steps: float) -> WithData:
     shares = spread.shares(column)
     chief = int(np.argmax(shares))
     least = max(2 * _lengths(readings, sources)[0], _PASSES * _held(readings, sources[chief]))
-    moves = movement(spread, column, chief, _FOR_MOVEMENT * steps, least)
+    moves = movement(spread, chief, _FOR_MOVEMENT * steps, least)
     names = ["the objective", *found.metrics, *(promise.text for promise in found.constraints)]
     histories = [replace(history, share=share) for history, share in zip(found.histories, shares, strict=True)]
     histories.sort(key=lambda history: -(history.share or 0))

@@ -31,6 +31,9 @@ class Caution:
         self.holds = all(spread.chance(column) >= confidence for column in spread.simulated)
         self.room = float((self._slacks / self.sizes).min())
         """The least slack, as a share of its limit."""
+        tightest = np.argmin(self._slacks / self.sizes)
+        self.is_visible = bool(self._own[tightest] < (1 - 1 / _MOST_RATIO) * self.sizes[tightest])
+        """Whether the job's own data use enough of that limit for a tighter one to steer by."""
 
     def with_cautious_data(self, spare: float, steps: float) -> Problem:
         """A stand-in that aims at a `room` of `spare`. Setting its limits takes two runs of `steps`."""

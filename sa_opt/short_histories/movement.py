@@ -28,19 +28,19 @@ def _directions(problem: Problem, point: Point) -> list[dict[str, float]]:
     return together + singly * (len(free) <= _FEW)
 
 
-def movement(spread: Spread, column: int, source: int, steps: float, least: float) -> dict[str, tuple[float, float]]:
+def movement(spread: Spread, source: int, steps: float, least: float) -> dict[str, tuple[float, float]]:
     """The range of each parameter that moves, within `steps`. Empty unless each run can have the `least`.
 
-    The edges are those of the constraint in `column`, if it is in doubt, and else those of the size of one `source`.
+    The edges are those of the constraints that are in doubt, or else those of the size of one `source`.
     """
     problem, point = spread.readings.problem, spread.readings.point
     directions = _directions(problem, point)
-    each = steps / (2 * _PROBES * len(directions) + 1)
+    doubtful = sorted((at for at in spread.simulated if spread.chance(at) < _IN_DOUBT), key=spread.chance)
+    rankings = [spread.ranked(at) for at in doubtful[:_FEW]] or [np.argsort(spread.outcomes.traits[:, source, 1])]
+    each = steps / (2 * _PROBES * len(directions) * len(rankings) + 1)
     if not directions or each < least:
         return {}
-    is_promise = column in spread.simulated and spread.chance(column) < _IN_DOUBT
-    ranked = spread.ranked(column) if is_promise else np.argsort(spread.outcomes.traits[:, source, 1])
-    probe, edge = spread.trials.prober(min(each, 20 * least)), max(len(ranked) // 40, 1)
+    probe, edge = spread.trials.prober(min(each, 20 * least)), max(len(spread.samples) // 40, 1)
     sizes = problem.goals.limits(spread.readings.chains.rates, point)
     equations = np.array([constraint.relation == "==" for constraint in problem.goals.simulated], bool)
     exact = [at for at in range(spread.first_slack, len(spread.estimates)) if at not in spread.simulated]
@@ -58,13 +58,13 @@ def movement(spread: Spread, column: int, source: int, steps: float, least: floa
         return float(broken.sum()), problem.goals.sign * figures[0]
 
     found = [point]
-    for order in (ranked, ranked[::-1]):
+    for order in (ranked[::side] for ranked in rankings for side in (1, -1)):
         scenario = spread.trials.blend(order[edge // 2 : edge + edge // 2 + 1].tolist())
         found.append(point)
         for direction in directions:
             found[-1] = _best_along(problem, found[-1], direction, functools.partial(merit, scenario))
     ends = {name: sorted(float(best[name]) for best in found) for name in point}
-    return {name: (low, high) for name, (low, _, high) in ends.items() if low < high}
+    return {name: (low, high) for name, (low, *_, high) in ends.items() if low < high}
 
 
 def _best_along(

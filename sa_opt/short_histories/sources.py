@@ -22,6 +22,8 @@ _FEWEST_VALUES, _FEWEST_REPLAYED, _FEWEST_COMPARED = 8, 5, 3
 """Values in a history; whole cycles to replay; and cycles whose differences show how much a profile varies."""
 _UNSEEN = 0.5
 """Observations' worth of weight for each end of the range, as Jeffreys' prior gives to each outcome of a coin."""
+_LEAST_TAIL = 4
+"""The tail's scale counts as known from so many values. With fewer, its law would have no variance, or no mean."""
 _SLICES = 2048
 """The fewest equally likely entries in which a law is drawn."""
 
@@ -102,6 +104,7 @@ class Values(Source):
 
     def draw(self, random: np.random.Generator) -> np.ndarray:
         seen, excess = self._tail
+        seen = max(seen, _LEAST_TAIL)
         beyond = excess * seen / random.gamma(seen) * random.exponential()  # The tail's own scale is in doubt too.
         outcomes = np.append(self._distinct, self._distinct[-1] + (math.ceil(beyond) if self._is_whole else beyond))
         shapes = np.append(self._counts, _UNSEEN)

@@ -107,13 +107,14 @@ class Assurance:
             repeats = sum(each.result.x == last.result.x for each in self._tried) > 1
             successes += bool(successes or last.caution.holds)
             if last.caution.holds and last.result.status != "infeasible":
-                if len(self._tried) == 1 or last is not self._best() or last.caution.room <= _TIGHT + spare:
+                is_no_gain = repeats or last is not self._best()
+                if len(self._tried) == 1 or is_no_gain or last.caution.room <= _TIGHT + spare:
                     return
-            elif repeats and last.result.status == "infeasible":
+            elif repeats and (successes or last.result.status == "infeasible"):
                 return
             elif len(self._tried) > 1:
                 spare = min(spare * (3 if repeats else 2), _MOST_SPARE)
-            if successes > _MOST_AFTER_SUCCESS:
+            if successes > _MOST_AFTER_SUCCESS or (successes and self._lab.left < self._lab.limit / 2):
                 return
             found, survey = self._search(self._stand_in(spare, steps))
             self._is_dead_end = found.status in ("infeasible", "unstable")
@@ -126,7 +127,7 @@ class Assurance:
     def _stand_in(self, spare: float, steps: float) -> Problem:
         """Cautious data change the objective too. Where that has decided the point, only the limits may change."""
         *earlier, last = (each.caution for each in self._tried)
-        if not any(each.is_pulled and each.caution.holds for each in self._tried):
+        if not any(each.is_pulled and each.caution.holds and each.caution.is_visible for each in self._tried):
             return last.with_cautious_data(spare, steps / 4)
         return last.with_own_data(spare, min(earlier, key=lambda each: (each.holds == last.holds, abs(each.room))))
 
