@@ -165,7 +165,10 @@ class Inputs:
         if rules and (broken := np.flatnonzero(outside(values := checked(point), *domains))).size:
             rule = rules[broken[0]]
             raise InputError(rule.complaint(values[broken[0]], spoken(point, rule.node.names)))
-        args = self._vector(point)
+        return self.setting(point, self._vector(point))
+
+    def setting(self, point: Point, args: np.ndarray) -> "Setting":
+        """From values that are already checked, and that no scenario has changed."""
         if self.factors is not None:
             args, changed = args.copy(), np.flatnonzero(self.factors != 1)
             rates = np.array(self.firsts)[changed]  # Each is exponential, and has its mean after its rate.
@@ -269,6 +272,10 @@ class Setting:
     @property
     def values(self) -> np.ndarray:
         return self.laws.args
+
+    def under(self, scenario: Scenario) -> "Setting":
+        """The same point on other data, for a setting of the job's own."""
+        return self.inputs.under(scenario).setting(self.point, self.values)
 
     def mean(self, index: int) -> float:
         return self.inputs.laws[index].mean(self.inputs.arguments(index, self.values))

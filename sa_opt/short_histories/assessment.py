@@ -18,8 +18,8 @@ _SHORTEST, _LONG_ENOUGH = 12, 100
 """The length of a trial, in relaxation times."""
 _PASSES = 3
 """A good trial draws so many times as much as the history holds, so that its noise is small beside the data's."""
-_WORTH_A_TRIAL, _CHEAP = 1e5, 1e8
-"""Nanoseconds: of one trial, so that setting it up costs little; and of all, below which none need be saved."""
+_WORTH_A_TRIAL, _PROMISE_WORK = 1e5, 5e8
+"""Nanoseconds: of one trial, so that setting it up costs little; and of all those for a promise, after any run."""
 _FOR_TRIALS, _FOR_MOVEMENT = 0.4, 0.3
 """As shares of the run's own steps."""
 _WIDER = 1.5
@@ -51,7 +51,7 @@ def spread_for(
     """With enough scenarios to place the quantile of `confidence`, even if that takes more than the run's `steps`."""
     count = GROUP * math.ceil(max(_FOR_A_PROMISE, 10 / (1 - confidence)) / GROUP)
     least, good = _lengths(readings, sources)
-    afforded = max(steps, 5 * _CHEAP / readings.problem.simulator.cost) / count
+    afforded = max(steps, _PROMISE_WORK / readings.problem.simulator.cost) / count
     return Spread(Trials(readings, sources, seed, n_jobs, count, max(min(good, afforded), 3 * least)))
 
 
@@ -65,9 +65,8 @@ def assess(
     runs = 1 + 1 / GROUP
     if (needed := _FEWEST * runs * least) > steps:
         return _unknown(readings, sources, f"the run is too short; it needs about {2 * needed:.0e} steps")
-    cheap = _CHEAP / readings.problem.simulator.cost
-    allowed = max(min(_FOR_TRIALS * steps, max(cheap, _USUAL * runs * good)), needed)
-    count = _FEWEST * int(np.clip(allowed / runs / good // _FEWEST, 1, _USUAL // _FEWEST))
+    allowed = max(min(_FOR_TRIALS * steps, _USUAL * runs * good), needed)
+    count = _FEWEST * int(np.clip(allowed / runs / good / _FEWEST + 1e-9, 1, _USUAL // _FEWEST))
     spread = Spread(Trials(readings, sources, seed, n_jobs, count, allowed / runs / count))
     return summary(spread, min(steps, (steps - allowed) / _FOR_MOVEMENT) if is_answer else 0)
 

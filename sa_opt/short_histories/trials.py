@@ -8,7 +8,7 @@ import numpy as np
 
 from sa_opt.errors import InputError, UnstableError
 from sa_opt.models.base import Point, Simulator
-from sa_opt.models.sampling.inputs import Inputs
+from sa_opt.models.sampling.inputs import Setting
 from sa_opt.models.sampling.scenario import Scenario
 from sa_opt.problem import Problem
 from sa_opt.results import Estimate
@@ -67,13 +67,12 @@ class _Runner(NamedTuple):
     """The part that travels to a worker."""
 
     simulator: Simulator
-    inputs: Inputs
     sources: Sequence[Source]
     matrix: Any
     sizes: Any
 
-    def run(self, scenario: Scenario, point: Point, state: Any, seed: int, length: int) -> _Trial:
-        setting = self.inputs.under(scenario).at(point)
+    def run(self, scenario: Scenario, own: Setting, state: Any, seed: int, length: int) -> _Trial:
+        setting = own.under(scenario)
         load = max(self.simulator.loads(setting).values(), default=0.0)
         try:
             counters = self.simulator.run(setting, state, seed, BLOCKS, length, False)[0].counters
@@ -108,13 +107,14 @@ class Trials:
         self._seeds = self.lab.seeds(count)
         self._length = in_whole_cycles(simulator, steps / BLOCKS)
         sizes = selector(simulator.width, simulator.sizes())
-        self._runner = _Runner(simulator, simulator.inputs, sources, readings.matrix, sizes)  # type: ignore[attr-defined]
+        self._runner = _Runner(simulator, sources, readings.matrix, sizes)
 
     def run(self) -> Outcomes:
         readings, simulator = self.readings, self._runner.simulator
         groups = [self._seeds[first : first + GROUP] for first in range(0, len(self._seeds), GROUP)]
+        setting = simulator.configure(readings.point)
         tasks = [
-            partial(self._runner.group, seeds, readings.point, state, seed, self._length)
+            partial(self._runner.group, seeds, setting, state, seed, self._length)
             for seeds, state, seed in zip(
                 groups, readings.chains.first(len(groups)), self.lab.seeds(len(groups)), strict=True
             )
@@ -156,8 +156,7 @@ class Trials:
 
         def measure(scenario: Scenario, point: Point) -> tuple[np.ndarray, float]:
             try:
-                simulator.configure(point)
-                trial = self._runner.run(scenario, point, readings.chains.states[0], seed, length)
+                trial = self._runner.run(scenario, simulator.configure(point), readings.chains.states[0], seed, length)
             except InputError:
                 return np.nan * values, np.inf
             self.lab.count(BLOCKS * length)
