@@ -17,7 +17,7 @@ LAWS = {
     "Heavy-tailed": stats.lognorm(np.sqrt(np.log(3.25)), scale=10 / np.sqrt(3.25)),
 }
 LENGTHS = (26, 52, 156)
-INTERVALS, PROMISES = 200, 50
+INTERVALS, PROMISES = 100, 40
 FILL_RATE, LEAD_TIME, LOAD, LARGEST = 0.95, 2, 0.5, 5000
 
 
@@ -59,7 +59,7 @@ def _intervals(law: str, length: int, seed: int) -> list[float]:
     mean, square = (chances @ np.arange(LARGEST) ** power for power in (1, 2))
     true_fill = _fill_rate(chances)(level)
     true_wait = pollaczek_khinchine(LOAD / mean, mean, np.sqrt(square / mean**2 - 1))["wait"]
-    options = {"steps": 10**6, "seed": seed, "n_jobs": 1}
+    options = {"steps": 600_000, "seed": seed, "n_jobs": 1}
     fill = sa_opt.evaluate(_stock(history), {"S": level}, **options).with_data.metrics["fill_rate"]
     queue = sa_opt.Queue(arrivals=f"exponential(rate={LOAD / mean})", service=history)
     try:

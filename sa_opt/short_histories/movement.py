@@ -36,7 +36,7 @@ def movement(spread: Spread, source: int, steps: float, least: float) -> dict[st
     problem, point = spread.readings.problem, spread.readings.point
     directions = _directions(problem, point)
     doubtful = sorted((at for at in spread.simulated if spread.chance(at) < _IN_DOUBT), key=spread.chance)
-    rankings = [spread.ranked(at) for at in doubtful[:_FEW]] or [np.argsort(spread.outcomes.traits[:, source, 1])]
+    rankings = [spread.ranked(at) for at in doubtful[:_FEW]] or [np.argsort(spread.outcomes.traits[source][:, 1])]
     each = steps / (2 * _PROBES * len(directions) * len(rankings) + 1)
     if not directions or each < least:
         return {}

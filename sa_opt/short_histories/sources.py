@@ -51,8 +51,8 @@ class Source(ABC):
         return np.sort(np.concatenate(draws))[len(draws) // 2 :: len(draws)]
 
     @abstractmethod
-    def traits(self, draw: np.ndarray) -> tuple[float, float]:
-        """Its mean, and a measure that gives more weight to its peaks."""
+    def traits(self, draw: np.ndarray) -> np.ndarray:
+        """Its mean, a measure that gives more weight to its peaks, and for a log its rate in each slot."""
 
     @abstractmethod
     def enter(self, draw: np.ndarray, scenario: Scenario) -> None: ...
@@ -111,9 +111,9 @@ class Values(Source):
         shapes[0] += _UNSEEN
         return _sliced(outcomes, random.standard_gamma(shapes), self._size, random.random())
 
-    def traits(self, draw: np.ndarray) -> tuple[float, float]:
+    def traits(self, draw: np.ndarray) -> np.ndarray:
         scaled = draw / self._distinct[-1]  # Squares of the values themselves could overflow.
-        return float(scaled.mean()), math.sqrt(scaled @ scaled / len(scaled))
+        return np.array([scaled.mean(), math.sqrt(scaled @ scaled / len(scaled))])
 
     def enter(self, draw: np.ndarray, scenario: Scenario) -> None:
         scenario.values.update(dict.fromkeys(self._copies, draw))
@@ -158,8 +158,8 @@ class Profile(Source):
     def blend(self, draws: Sequence[np.ndarray]) -> np.ndarray:
         return np.mean(draws, axis=0)
 
-    def traits(self, draw: np.ndarray) -> tuple[float, float]:
-        return float(np.average(draw, weights=self._events)), float(np.average(draw, weights=self._events**3))
+    def traits(self, draw: np.ndarray) -> np.ndarray:
+        return np.append([np.average(draw, weights=self._events**power) for power in (1, 3)], draw[self._events > 0])
 
     def enter(self, draw: np.ndarray, scenario: Scenario) -> None:
         for log, factors in zip(self._logs, np.split(draw, len(self._logs)), strict=True):
@@ -194,8 +194,10 @@ class Replay(Source):
         shapes[[0, -1]] += _UNSEEN
         return _sliced(np.arange(self.count), random.standard_gamma(shapes), self._size, random.random())
 
-    def traits(self, draw: np.ndarray) -> tuple[float, float]:
-        return float(self._totals[draw].mean()), math.sqrt(np.square(self._totals[draw]).mean())
+    def traits(self, draw: np.ndarray) -> np.ndarray:
+        weights = np.bincount(draw, minlength=self.count) / len(draw)
+        by_slot = (weights @ counts[self._order][:, counts.any(axis=0)] for counts in self._counts.values())
+        return np.hstack([weights @ self._totals, math.sqrt(weights @ np.square(self._totals)), *by_slot])
 
     def enter(self, draw: np.ndarray, scenario: Scenario) -> None:
         cycles = self._order[draw]

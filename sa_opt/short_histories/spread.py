@@ -13,6 +13,7 @@ _GROWN = 1.25
 """A total whose rate is so many times the usual in overloaded trials is taken to have no bound there."""
 _ENDLESS = 1e100
 _TRIMMED = 0.05
+_REFITS = 3
 
 
 class Spread:
@@ -88,14 +89,27 @@ class Spread:
     def shares(self, column: int) -> list[float]:
         """Of each source in a figure's variance, by how well the traits of its draws explain that figure's ranks."""
         changes, traits = self.changes[:, column], self.outcomes.traits
-        ordered, count = np.sort(changes), len(changes)
+        ordered = np.sort(changes)
         ranks = np.searchsorted(ordered, changes) + np.searchsorted(ordered, changes, side="right")
         ranks = (ranks - ranks.mean()) / (ranks.std() or 1)
-        explained = []
-        for own in (traits - traits.mean(axis=0)).transpose(1, 0, 2):
-            fitted = own @ np.linalg.lstsq(own, ranks, rcond=None)[0]
-            explained.append(max(fitted.var() - own.shape[1] / count, 1e-3 * fitted.var(), 1e-12))
+        fits, explained = np.zeros((len(traits), len(ranks))), np.zeros(len(traits))
+        is_joint = len(ranks) >= 10 * len(traits)
+        for _ in range(_REFITS if is_joint else 1):  # Each to what the others leave.
+            for at, own in enumerate(traits):
+                rest = ranks - fits.sum(axis=0) + fits[at] if is_joint else ranks
+                fits[at], explained[at] = _explained(rest, own - own.mean(axis=0))
         return [float(part / sum(explained)) for part in explained]
+
+
+def _explained(ranks: np.ndarray, traits: np.ndarray) -> tuple[np.ndarray, float]:
+    """The fit by the first two traits and the best slot, and its variance less what chance alone would give."""
+    used, slots, freedom = traits[:, :2], traits[:, 2:], 2.0
+    if slots.size:
+        best = np.argmax(np.abs(ranks @ slots) / np.maximum(slots.std(axis=0), 1e-300))
+        used, freedom = np.column_stack([used, slots[:, best]]), 3 + math.log(slots.shape[1])
+    fitted = used @ np.linalg.lstsq(used, ranks, rcond=None)[0]
+    by_chance = np.var(ranks - fitted) * freedom / (len(ranks) - freedom)
+    return fitted, float(max(fitted.var() - by_chance, 1e-3 * fitted.var(), 1e-12))
 
 
 def quantile(samples: np.ndarray, share: float) -> np.ndarray:

@@ -53,8 +53,8 @@ class Outcomes(NamedTuple):
     """The same for the data as seen, on the same random numbers."""
     loads: np.ndarray
     overloaded: np.ndarray
-    traits: np.ndarray
-    """Scenarios × sources × traits."""
+    traits: list[np.ndarray]
+    """For each source, scenarios × its traits."""
 
 
 class _Trial(NamedTuple):
@@ -88,7 +88,7 @@ class _Runner(NamedTuple):
     def as_seen(self) -> Scenario:
         return scenario_of(self.sources, [source.as_seen() for source in self.sources])
 
-    def group(self, seeds: Sequence[int], *run: Any) -> list[tuple[_Trial, _Trial, list[tuple[float, float]]]]:
+    def group(self, seeds: Sequence[int], *run: Any) -> list[tuple[_Trial, _Trial, list[np.ndarray]]]:
         seen, found = self.run(self.as_seen(), *run), []
         for draws in map(self.draws, seeds):
             traits = [source.traits(draw) for source, draw in zip(self.sources, draws, strict=True)]
@@ -131,7 +131,7 @@ class Trials:
         if not simulator.stable_below_full_load:
             large = sizes[:, 1] > _RUNAWAY * np.maximum(usual.mean(axis=(0, 1)), 1)
             overloaded |= (large & (sizes[:, 1] > _STILL_RISING * sizes[:, 0])).any(axis=1)
-        return Outcomes(totals, paired, loads, overloaded, np.array(traits))
+        return Outcomes(totals, paired, loads, overloaded, list(map(np.array, zip(*traits, strict=True))))
 
     def _is_too_full(self, loads: np.ndarray, own: np.ndarray) -> np.ndarray:
         """The time that a queue takes to settle goes as the inverse square of its spare capacity."""

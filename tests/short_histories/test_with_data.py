@@ -91,6 +91,20 @@ def test_arrivals_from_a_log_have_the_error_of_its_days(log, call):
     assert width(found.objective) == pytest.approx(2 * 2.093 * stats.sem(counts.mean(axis=1)), rel=0.2)
 
 
+@pytest.mark.parametrize("call", ["profile", "replay"])
+def test_the_doubt_in_one_slot_comes_from_the_arrivals_in_that_slot(tmp_path, call):
+    """The number present is the slot's rate times the mean service. The busy slots say nothing of that rate."""
+    random, service = np.random.default_rng(1), gamma(300, mean=0.01)
+    counts = random.poisson([25, 5, 25, 25], (20, 4))
+    stamps = np.repeat(np.arange(counts.size), counts.ravel()) + random.uniform(0.001, 0.8, counts.sum())
+    (tmp_path / "log.csv").write_text("time\n" + "\n".join(f"{stamp:.5f}" for stamp in np.sort(stamps)))
+    queue = sa_opt.Queue(slots=4, slot_length=1, arrivals=f"{call}('log.csv')", service=service, servers=20)
+    chief = doubt(queue, "jobs[1]", 5 * 10**6, folder=tmp_path).histories[0]
+    parts = [stats.variation(values) ** 2 / len(values) for values in (counts[:, 1], service)]
+    parts[0] = max(parts[0], 1 / counts[:, 1].sum()) if call == "profile" else parts[0]
+    assert chief.place == "model.arrivals" and chief.share == pytest.approx(parts[0] / sum(parts), abs=0.15)
+
+
 def test_a_scenario_scales_a_profile_and_its_scores_as_the_job_itself_would(log):
     def blocks(divisor, factor):
         arrivals = f"profile('{log[0]}') / ({divisor} * pace)"
