@@ -102,6 +102,39 @@ def test_a_row_that_cannot_keep_its_own_promise_still_counts(pooled):
     assert "fill_rate >= 0.9 has a slack of -" in repr(result)
 
 
+def test_rows_with_nothing_to_tune_still_count(pooled):
+    pooled.edit(pooled.job, "low = 0, high = 12", 'low = "12 * (shortage < 5)", high = 12')
+    assert [row.x["S"] for row in pooled.run(constants={"target": 0.75}).rows] == [0, 12, 0, 12]
+    pooled.edit(pooled.job, "\n[parameters]\nS = {", "S = 4\n#")
+    assert pooled.run().counts == {"infeasible": 4}
+
+
+def test_a_choice_exactly_on_the_limit_goes_undecided_and_the_claim_says_so(pooled):
+    """With the two rows of B full, and nothing else, the fill rate is 6 / 7.5, which is the target."""
+    pooled.edit(pooled.job, "low = 0, high = 12", 'low = "12 * (shortage < 5)", high = 12')
+    result = pooled.run()
+    assert (result.converged, [row.x["S"] for row in result.rows]) == (True, [1, 12, 0, 12])
+    assert "to spare" in result.totals.message
+
+
+def test_a_chain_in_python():
+    def update(x, shock, keep):
+        return keep * x + shock
+
+    problem = sa_opt.Problem(
+        model=sa_opt.Chain(state={"x": 0.0}, draws={"shock": "exponential(mean=push)"}, update=update),
+        constants={"keep": 0.5, "wanted": 10},
+        parameters={"push": (0.1, 10)},
+        minimize="push ** 2",
+        subject_to="total(mean(x)) >= wanted",
+    )
+    result = sa_opt.run_batch(problem, pandas.DataFrame({"keep": [0.5, 0.75]}), n_jobs=1, tolerance=0.03)
+    first, second = (row.x["push"] for row in result.rows)  # The means are 2 and 4 times these, so 1 and 2 are best.
+    assert result.converged
+    assert 2 * first + 4 * second >= 10 and first**2 + second**2 <= 1.03 * 5
+    assert result.totals.constraints[0].shadow_price == pytest.approx(1, rel=0.1)
+
+
 def test_too_few_steps_make_no_claim(pooled):
     result = pooled.run(max_steps=100_000, tolerance=0.001)
     assert result.counts == {"budget": 4}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +37,11 @@ class Progress:
     """Of the row's own constraints."""
     steps: int = 0
     exhausted: bool = False
+
+    def copy(self) -> "Progress":
+        """A worker in this process must leave the parent's own alone, as one elsewhere does."""
+        changing = {key: getattr(self, key).copy() for key in ("points", "levels", "barred", "retrials")}
+        return replace(self, **changing)
 
 
 class Standing(NamedTuple):
@@ -214,11 +219,8 @@ class Curve:
         progress = self.progress
         while True:
             standing = self.standing()
-            costs, leader, levels = (
-                np.where(standing.usable, standing.values @ prices, np.inf),
-                progress.leader,
-                (progress.levels),
-            )
+            leader, levels = progress.leader, progress.levels
+            costs = np.where(standing.usable, standing.values @ prices, np.inf)
             if costs[best := int(costs.argmin())] < costs[leader] - least_gain:
                 if levels[best] == levels[leader]:
                     progress.leader = best

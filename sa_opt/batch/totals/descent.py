@@ -52,8 +52,8 @@ def descend(curve: Curve, grid: Grid, prices: np.ndarray, doubt: float) -> float
 
 def _basins(curve: Curve, grid: Grid, prices: np.ndarray) -> list[int]:
     """The best of the survey's points that are better than all their neighbours in it."""
-    survey, ranks = grid.survey(), curve.first_impressions(prices)
-    places = np.array([curve.places.get(tuple(values), -1) for values in survey.reshape(-1, survey.shape[-1]).tolist()])
+    (points, shape), ranks = grid.survey, curve.first_impressions(prices)
+    places = np.array([curve.places.get(values, -1) for values in points])
     table = np.where((places >= 0) & (curve.progress.levels[places] >= 0), ranks[places], len(ranks))
-    lowest = ndimage.minimum_filter(table.reshape(survey.shape[:-1]), 3, mode="nearest").ravel()
+    lowest = ndimage.minimum_filter(table.reshape(shape), 3, mode="nearest").ravel()
     return sorted(set(places[(table == lowest) & (table < len(ranks))].tolist()), key=ranks.__getitem__)[:BASINS]

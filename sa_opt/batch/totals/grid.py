@@ -44,19 +44,21 @@ class Grid:
         self.first_share = 1 / 8 if len(names) == 1 else 1 / 4
         self._fixed = np.array([problem.low[name] for name in problem.parameters], float)
 
-    def survey(self) -> np.ndarray:
-        """An axis for each free parameter, or one along the diagonal if there are many, and last the point's own."""
+    @functools.cached_property
+    def survey(self) -> tuple[list[Values], tuple[int, ...]]:
+        """The points, and their shape: an axis for each free parameter, or one along the diagonal if there are many."""
         size = len(self._free)
         shares = np.linspace(0, 1, SURVEYED.get(size, _ON_THE_DIAGONAL))[:, None]
         steps = self._snapped(self._low + self._knees * ((1 + (self._high - self._low) / self._knees) ** shares - 1))
         if size in SURVEYED:
             steps = np.stack(np.meshgrid(*map(np.unique, steps.T), indexing="ij"), axis=-1)
-        return self._points(steps)
+        shape = steps.shape[:-1]
+        return list(map(tuple, self._points(steps.reshape(math.prod(shape), size)).tolist())), shape
 
     def guesses(self) -> list[Values]:
         """The job's own start and the middle of the survey, moved to meet the exact constraints."""
-        names, survey = self._region.problem.parameters, self.survey()
-        middle = dict(zip(names, survey[tuple(size // 2 for size in survey.shape[:-1])].tolist(), strict=True))
+        names, (points, shape) = self._region.problem.parameters, self.survey
+        middle = dict(zip(names, points[np.ravel_multi_index([size // 2 for size in shape], shape)], strict=True))
         mended = (self._region.repaired(point) for point in (middle, first_guess(self._region)))
         return [tuple(float(point[name]) for name in names) for point in mended if point is not None]
 

@@ -28,10 +28,11 @@ class Pool:
 
     def __init__(self, recipe: Recipe, columns: list[str]) -> None:
         if recipe.options.get("data_confidence") is not None:
-            raise InputError(
-                f"{recipe.name}: " * bool(recipe.name) + "data_confidence cannot be used with total(...). "
-                "The totals take each row's history as the truth; to allow for short histories, raise the target"
-            )
+            with located(recipe.name):
+                raise InputError(
+                    "data_confidence cannot be used with total(...), which takes each row's history as the truth. "
+                    "Leave it out, or leave out the totals"
+                )
         self._recipe, self._columns = recipe, columns
         self._model = fingerprint(recipe.version, recipe.job.model, recipe.options["seed"])
         self._words = set(_words_in(recipe.job.model))

@@ -34,7 +34,7 @@ from sa_opt.verbs.survey import estimates
 _FOR_THE_CURVE, _FOR_A_CHECK = 0.5, 0.25
 """Shares of a row's steps."""
 _A_VISIT = 1e8
-"""A visit stops at this work plus the row's so far. What it has seen may change the prices, and with them the need."""
+"""A visit stops at this work plus the row's so far, since what it has seen may change the prices."""
 _ALONE_TOLERANCE, _ALONE_WORK = 0.01, 5e3
 """For the comparison with one promise for each row. The rows' longest runs share that work over the tolerance²."""
 
@@ -109,8 +109,7 @@ class Row:
 
     def survey(self) -> None:
         """The first look, which is the same for any target; and the row as it would keep the promise alone."""
-        survey = self._grid.survey()
-        points: list[Values] = list(map(tuple, survey.reshape(-1, survey.shape[-1]).tolist()))
+        points, _ = self._grid.survey
         points = [*self._grid.guesses(), *points[len(points) // 2 :], *points[: len(points) // 2]]
         if not (pilot := self._simulations.first_length(points)):
             found = self._search(self._cost_text(), [], _ALONE_TOLERANCE)
@@ -147,7 +146,7 @@ class Row:
             descend(curve, self._grid, prices, doubt)
         while curve.progress.levels[place := curve.race(prices, doubt)] < decisive and curve.promote([place]):
             pass
-        values = curve.figures(place)[0]
+        values = curve.figures(place)[0].copy()  # A view would keep the whole curve in memory.
         return Alone(float(values[0]), values[1 : curve.width], curve.standing().feasible)
 
     def refine(self, prices: np.ndarray, doubt: float) -> None:

@@ -86,6 +86,6 @@ class Rows:
 
     def _visit(self, key: str, errand: Errand) -> Visit:
         state = self.states.get(key)
-        light = state and replace(state, standing=None, closed=None, noise=None)
+        light = state and replace(state, progress=state.progress.copy(), standing=None, closed=None, noise=None)
         saved = tuple(self._journal.simulated.get(key, ()))
         return Visit(key, self._tasks[key], self._options, len(self._tasks), saved, light, errand)
