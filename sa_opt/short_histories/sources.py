@@ -24,12 +24,15 @@ _UNSEEN = 0.5
 """Observations' worth of weight for each end of the range, as Jeffreys' prior gives to each outcome of a coin."""
 _LEAST_TAIL = 4
 """The tail's scale counts as known from so many values. With fewer, its law would have no variance, or no mean."""
+_ENOUGH_FOR_A_TAIL = 500
 _SLICES = 2048
 """The fewest equally likely entries in which a law is drawn."""
 
 
 class Source(ABC):
     unit: Literal["values", "cycles"]
+    may_hide_a_tail = False
+    """Whether it is so uneven, for its length, that chances are known to come out too high."""
 
     def __init__(self, places: Sequence[str], name: str, count: int) -> None:
         fields = dict.fromkeys(place.partition(", slot ")[0] for place in places)
@@ -79,6 +82,8 @@ class Values(Source):
         self._copies = copies
         self._distinct, self._counts = np.unique(copies[0].values, return_counts=True)
         self._size = self.count * math.ceil(_SLICES / self.count)
+        scaled = copies[0].values / (self._distinct[-1] or 1)
+        self.may_hide_a_tail = self.count < _ENOUGH_FOR_A_TAIL and bool(scaled.std() > scaled.mean())
         self._is_whole = not (self._distinct % 1).any()
 
     @property

@@ -25,6 +25,10 @@ _FIRST_SPARE, _MOST_SPARE, _TIGHT = 0.01, 0.5, 0.1
 """As shares of a limit: the room that a stand-in aims at, and the room that is not worth another search."""
 _SHARE_OF_THE_REST = 0.5
 """Of `max_steps`, for any one search."""
+_UNEVEN = (
+    "{}: the history's standard deviation is above its mean. Such data often hide a heavier tail, so a promise is less "
+    "sure than data_confidence says."
+)
 
 
 def check_job(problem: Problem, sources: Sequence[Source]) -> None:
@@ -78,7 +82,8 @@ class Assurance:
             best = self._best() or next(reversed(self._tried), None)
             result = replace(best.result if best else plain, status="interrupted")
             result = replace(result, message="This is the best point so far.")
-        return replace(result, baseline=plain.baseline, steps=self._lab.steps)
+        doubts = [_UNEVEN.format(source.place) for source in self._sources if source.may_hide_a_tail][:1]
+        return replace(result, baseline=plain.baseline, steps=self._lab.steps, warnings=[*result.warnings, *doubts])
 
     def _next_lab(self, seed: int | None = None) -> Lab:
         limit = int(_SHARE_OF_THE_REST * self._lab.left) if self._is_capped else self._lab.limit

@@ -61,6 +61,13 @@ def test_a_queue_gets_the_servers_that_plausible_data_need():
     assert plain.x["n"] == 10 and needed < safe.x["n"] <= needed + 3 and safe.with_data.chance >= 0.95
 
 
+@pytest.mark.parametrize("power", [1, 3])
+def test_a_short_and_uneven_history_gets_a_warning(power):
+    problem = stock(DEMAND[:52] ** power / 21 ** (power - 1), subject_to="backorders <= 1000")
+    warnings = sa_opt.minimize(problem, data_confidence=0.95, **QUICK).warnings
+    assert any("heavier tail" in warning for warning in warnings) == (power == 3)
+
+
 def test_an_answer_that_is_safe_already_stays():
     problem = stock(minimize="on_hand + 50 * backorders")
     assert sa_opt.minimize(problem, data_confidence=0.95, **QUICK).x == sa_opt.minimize(problem, **QUICK).x
