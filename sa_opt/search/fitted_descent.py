@@ -10,7 +10,7 @@ The trust region has two parts: how far each parameter may go, and how many that
 
 import itertools
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -55,6 +55,8 @@ class FittedDescent:
         self.tuned, self._tuned_to = Evidence(effects.centre, feasible=False), math.inf
         self._tested: tuple[int, tuple[float, ...]] | None = None
         self._idle: list[str] = []
+        self._weighed = 0.0
+        """The arithmetic spent at this centre."""
         self._learnt_at = search.region.whole_part(effects.centre)
         self.path = [self._learnt_at]
 
@@ -62,13 +64,15 @@ class FittedDescent:
     def centre(self) -> Point:
         return self.effects.centre
 
-    def run(self, tolerance: float, thorough: bool, beaten: Container[tuple[float, ...]] = ()) -> Evidence | None:
-        """None if the centre turns out unsound, or joins a `beaten` path.
+    def run(
+        self, tolerance: float, thorough: bool, give_up: Callable[["FittedDescent"], bool] | None = None
+    ) -> Evidence | None:
+        """None if the centre turns out unsound, or `give_up` says so.
 
         If `thorough`, the structure is tested before the bound is believed.
         """
         while True:
-            if self.path[-1] in beaten or (aims := self._aims(tolerance)) is None:
+            if (give_up and give_up(self)) or (aims := self._aims(tolerance)) is None:
                 return None
             table = self._table(aims, tolerance)
             step = self._cautious(table, tolerance)
@@ -152,7 +156,8 @@ class FittedDescent:
         effects, moves = self.effects, self._moves()
         behind = [move for move in moves if effects[move].level < self.floor]
         effects.measure(behind, [], self.floor, self._tuning_tolerance(0, tolerance))
-        self._search.arithmetic += _A_MOVE * len(moves) * bool(effects.structure.conflicts.any())
+        self._search.arithmetic += (weighing := _A_MOVE * len(moves) * bool(effects.structure.conflicts.any()))
+        self._weighed += weighing
         return tabulate(aims, effects, list(filter(effects.is_possible, moves)), self.top)
 
     def _plan(self, table: Table, costs: np.ndarray, soft: Rows, tolerance: float) -> Plan:
@@ -166,14 +171,16 @@ class FittedDescent:
                 caps.append(Cap(np.array([numbers[move] for move in moves]), len(moves) - 1))
         return knapsack.choose(owners, costs, soft, table.exact, caps, tolerance / 10)
 
-    def _cautious(self, table: Table, tolerance: float) -> Plan:
+    def _cautious_changes(self, table: Table) -> np.ndarray:
+        """Each move's cost at the worse end, and what it adds to each constraint and to that constraint's margin."""
         caution = self._search.standards.caution
-        values = table.values[1:] + caution * table.errors[1:]
-        soft = Rows(
-            values, table.changes[:, 1:] + (caution + 0.5 * np.sign(table.widening[:, 1:])) * table.widening[:, 1:]
-        )
-        soft = soft._replace(changes=np.maximum(soft.changes, table.changes[:, 1:] - caution * table.errors[1:]))
-        return self._plan(table, table.changes[:, 0] + table.change_errors[:, 0], soft, tolerance)
+        margins = np.maximum((caution + 0.5 * np.sign(table.widening)) * table.widening, -caution * table.errors)
+        margins[:, 0] = table.change_errors[:, 0]
+        return table.changes + margins
+
+    def _cautious(self, table: Table, tolerance: float) -> Plan:
+        values, changes = table.values + self._search.standards.caution * table.errors, self._cautious_changes(table)
+        return self._plan(table, changes[:, 0], Rows(values[1:], changes[:, 1:]), tolerance)
 
     def _hopeful(self, table: Table, sure: bool, margin: float, tolerance: float) -> Plan:
         """Rivals must meet the constraints with `margin` to spare, or with as much as a sure centre has."""
@@ -190,7 +197,7 @@ class FittedDescent:
         """The part of a hope that no longer run of its moves would end, as it comes of doubt about the centre."""
         if len(table.values) == 1 or not len(hoped):
             return 0.0
-        changes = table.changes[hoped] + table.change_errors[hoped]
+        changes = self._cautious_changes(table)[hoped]
         broken = np.minimum(table.values - PROBABLY * table.errors + margin, 0) + changes.sum(axis=0) > 0
         return -float(changes[~self._touching(aims, [table.moves[k] for k in hoped], broken[1:]), 0].sum())
 
@@ -249,7 +256,7 @@ class FittedDescent:
         lengths[[move.owner for move in moves]] = [abs(self._offset(move)) for move in moves]
         self._reach = np.where(lengths > 0, 2 * lengths, self._reach / 2)
         self._together, self._overall = (min(2 * most, len(self._names)) for most in (self._together, self._overall))
-        self._refuted, self.tuned, self._tuned_to = [], found, tuned_to
+        self._refuted, self._weighed, self.tuned, self._tuned_to = [], 0.0, found, tuned_to
         effects.recentre(found.point)
         self.path.append(self._region.whole_part(found.point))
         if self._publicly:
@@ -281,6 +288,8 @@ class FittedDescent:
         conflicts = self.effects.structure.conflicts
         if most > 2:
             self._together = max(most // 2, 2)
+        elif most == 2 and len(self._refuted) >= 2 * len(self._names):
+            self._together = 1
         elif most == 2:
             self._refuted += [(a, b) for a, b in itertools.combinations(moves, 2) if conflicts[a.owner, b.owner]]
         elif len(moves) > 2:
@@ -301,10 +310,12 @@ class FittedDescent:
         effects.measure(behind, spare, level, self._tuning_tolerance(level, tolerance))
 
     def _rise(self, level: int, table: Table) -> None:
-        """Run the centre to `level`. So that rounds are few, the moves share as much work, or what a round takes."""
+        """Run the centre to `level`. So that rounds are few, the moves share as much work, or what rounds took."""
         race, self.top = self.effects.race, max(self.top, level)
         if not self._region.continuous:
-            work = max(_A_MOVE * len(table.moves), race.work(self.top)) / max(self.effects.runs_for(table.moves), 1)
+            work = max(_A_MOVE * len(table.moves), self._weighed, race.work(self.top)) / max(
+                self.effects.runs_for(table.moves), 1
+            )
             self.floor = max(self.floor, race.level_for(work) - 1)
             self.top = max(self.top, self.floor)
 

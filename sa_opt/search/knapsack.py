@@ -64,7 +64,9 @@ def _solve(
 ) -> tuple[np.ndarray, float]:
     """The moves, and a lower bound on the cost."""
     useful = np.flatnonzero((costs < 0) | (soft.changes < 0).any(axis=1) | (hard.changes < 0).any(axis=1))
-    count, elastic = len(useful), len(soft.values)
+    count = len(useful)
+    # Where all hold already, none may break. The solver can then tighten the rows, which is many times quicker.
+    elastic = len(soft.values) if (soft.values > 0).any() else 0
     capped = np.array([np.isin(useful, cap.moves) for cap in caps], float).reshape(len(caps), count)
     one_each = sparse.csr_array(
         (np.ones(count), (owners[useful], np.arange(count))), (owners.max(initial=0) + 1, count)
@@ -73,6 +75,8 @@ def _solve(
     on_moves = sparse.vstack([sparse.csr_array(dense), one_each])
     slack = sparse.csr_array((-np.ones(elastic), (np.arange(elastic),) * 2), (on_moves.shape[0], elastic))
     limits = np.concatenate([-soft.values, -hard.values + 1e-9, [cap.most for cap in caps], np.ones(one_each.shape[0])])
+    if not count + elastic:
+        return useful, 0.0
     whole = np.arange(count + elastic) < count
     found = programs.solve(
         np.append(np.minimum(costs[useful], 1e4), np.full(elastic, PENALTY)) / precision,
@@ -82,5 +86,6 @@ def _solve(
         np.where(whole, 1, np.inf),
         whole,
         gap=1.0,
+        start=np.append(np.zeros(count), np.maximum(soft.values[:elastic], 0)),
     )
     return (useful[found.x[:count] > 0.5], found.bound * precision) if found else (np.zeros(0, int), -np.inf)

@@ -86,15 +86,21 @@ def _other_minima(
     search: Search, best: FittedDescent, evidence: Evidence, starts: list[Point], tolerance: float
 ) -> list[FittedDescent]:
     """Rough descents that may be as good as `best` or better, the best first. Each better one is scaled in turn."""
-    region, stop = search.region, search.effort + max(2 * search.effort, LEAST_CHALLENGE)
+    region, stop = search.region, search.effort + max(search.effort, LEAST_CHALLENGE)
     found, beaten = [best], set(best.path)
+
+    def give_up(rival: FittedDescent) -> bool:
+        """On a path already taken, or out of time and still behind."""
+        late = search.effort > stop and evidence.feasible
+        return rival.path[-1] in beaten or (late and not rival.effects.race.cost_of(rival.centre)[0] < evidence.cost)
+
     while search.effort < stop:
         interacting = best.effects.structure.conflicts.any() or not evidence.feasible
         kicks = [*starts, *(_scaled(search, best.centre) if interacting else [])]
         if not (start := next((point for point in kicks if region.whole_part(point) not in beaten), None)):
             break
         rival = _descent(search, best, start)
-        end = rival.run(tolerance, thorough=False, beaten=beaten)
+        end = rival.run(tolerance, thorough=False, give_up=give_up)
         beaten.update(rival.path)
         if end and end.feasible:
             found.append(rival)

@@ -28,7 +28,14 @@ class Solved(NamedTuple):
 
 
 def solve(
-    costs: np.ndarray, matrix: Any, low: np.ndarray, high: np.ndarray, most: np.ndarray, whole: np.ndarray, gap: float
+    costs: np.ndarray,
+    matrix: Any,
+    low: np.ndarray,
+    high: np.ndarray,
+    most: np.ndarray,
+    whole: np.ndarray,
+    gap: float,
+    start: np.ndarray | None = None,
 ) -> Solved | None:
     """The least costs·x, to within `gap` or 5%, with low ≤ matrix·x ≤ high and 0 ≤ x ≤ most. None if none is found."""
     import highspy
@@ -39,6 +46,8 @@ def solve(
     sizes = len(costs), len(high), columns.nnz, int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0
     entries = columns.indptr.astype(np.int32), columns.indices.astype(np.int32), columns.data
     highs.passModel(*sizes, costs, np.zeros(len(costs)), most, low, high, *entries, whole.astype(np.int32))
+    if start is not None:
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     highs.run()
     solution, info = highs.getSolution(), highs.getInfo()
     if info.primal_solution_status != highspy.kSolutionStatusFeasible:
