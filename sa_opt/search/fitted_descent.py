@@ -52,6 +52,7 @@ class FittedDescent:
         self._together = self._overall = len(self._names)
         self._refuted: list[tuple[Move, ...]] = []
         self.top = self.floor = floor
+        self.gap = math.inf
         self.tuned, self._tuned_to = Evidence(effects.centre, feasible=False), math.inf
         self._tested: tuple[int, tuple[float, ...]] | None = None
         self._idle: list[str] = []
@@ -93,6 +94,7 @@ class FittedDescent:
             ):
                 idle = (move for move, row in zip(table.moves, table.changes, strict=True) if not row.any())
                 self._idle = list(dict.fromkeys(self._names[move.owner] for move in idle))
+                self.gap = gap
                 cost, error = self.effects.race.cost_of(self.centre)
                 feasible, prices = sure and self.tuned.feasible, self.tuned.prices
                 return Evidence(self.centre, cost, error, gap, feasible=feasible, margin=margin, prices=prices)
@@ -183,15 +185,21 @@ class FittedDescent:
         return self._plan(table, changes[:, 0], Rows(values[1:], changes[:, 1:]), tolerance)
 
     def _hopeful(self, table: Table, sure: bool, margin: float, tolerance: float) -> Plan:
-        """Rivals must meet the constraints with `margin` to spare, or with as much as a sure centre has."""
+        """Rivals must meet the constraints with `margin` to spare, or with as much as a sure centre has.
+
+        A plan that gains even by the plain figures comes first, as it is the likeliest to end in a step.
+        """
+        values = table.values[1:] - PROBABLY * table.errors[1:] + margin
+        values = np.minimum(values, 0) if sure else values
+        if sure and len(values):
+            likely = self._plan(table, table.changes[:, 0], Rows(values, table.changes[:, 1:]), tolerance)
+            if likely.gain > tolerance:
+                return likely
         changes = table.changes - PROBABLY * table.change_errors
         slop = np.array(
             [self.effects[move].slop * (self.effects[move].tuned_to > _SLOP * tolerance) for move in table.moves]
         )
-        values = table.values[1:] - PROBABLY * table.errors[1:] + margin
-        return self._plan(
-            table, changes[:, 0] - slop, Rows(np.minimum(values, 0) if sure else values, changes[:, 1:]), tolerance
-        )
+        return self._plan(table, changes[:, 0] - slop, Rows(values, changes[:, 1:]), tolerance)
 
     def _held_back(self, aims: Aims, table: Table, hoped: np.ndarray, margin: float) -> float:
         """The part of a hope that no longer run of its moves would end, as it comes of doubt about the centre."""

@@ -78,8 +78,9 @@ def _first_descent(search: Search, screening: Screening, tolerance: float) -> tu
 
 
 def _selection(search: Search, descent: FittedDescent, evidence: Evidence) -> Selection:
+    """For the ends of descents. Each has shown that it meets the constraints, which a short race could only doubt."""
     selection = Selection(descent.effects.race, search.standards)
-    return selection.priced(evidence.prices) if evidence.feasible and len(descent.effects.shown) else selection
+    return selection.priced(evidence.prices) if evidence.feasible else selection
 
 
 def _other_minima(
@@ -127,7 +128,9 @@ def _best_of(search: Search, rivals: list[FittedDescent], tolerance: float) -> t
     """Finish each descent that still has a chance, and race their ends."""
     ends: list[tuple[FittedDescent, Evidence]] = []
     for descent in rivals:
-        if not (ends and _is_beaten(search, descent, *ends[0])) and (end := descent.run(tolerance, thorough=True)):
+        if not (ends and _is_beaten(search, descent, *ends[0], tolerance)) and (
+            end := descent.run(tolerance, thorough=True)
+        ):
             ends.append((descent, end))
     if not ends:
         raise search.dead_end or DeadEnd("stability", "The best point found has no steady state.", rivals[0].centre)
@@ -140,9 +143,12 @@ def _best_of(search: Search, rivals: list[FittedDescent], tolerance: float) -> t
     return descent, evidence
 
 
-def _is_beaten(search: Search, rival: FittedDescent, finished: FittedDescent, evidence: Evidence) -> bool:
-    """Whether a rough descent ended too far behind to be worth finishing."""
-    close = _selection(search, finished, evidence).close_to(evidence.point, [rival.centre], ROUGH, rival.top + 1)
+def _is_beaten(
+    search: Search, rival: FittedDescent, finished: FittedDescent, evidence: Evidence, tolerance: float
+) -> bool:
+    """Whether a rough descent, even if it closed its own gap, would not win by the tolerance."""
+    selection = _selection(search, finished, evidence)
+    close = selection.close_to(evidence.point, [rival.centre], rival.gap - tolerance / 2, rival.top + 1)
     return evidence.feasible and len(close) < 2
 
 
@@ -169,7 +175,8 @@ def _better_pair(search: Search, descent: FittedDescent, evidence: Evidence, tol
             found = retuned(search, start, effects.shown, max(tolerance, ROUGH / 4))
             others += [found.point] if found and found.feasible else []
     steps = max(search.lab.steps / 2, LEAST_CHALLENGE / 4 / search.problem.simulator.cost)
-    gains = _selection(search, descent, evidence).better(centre, others, tolerance / 2, steps)
+    selection = Selection(effects.race, search.standards, evidence.prices if len(effects.shown) else None)
+    gains = selection.better(centre, others, tolerance / 2, steps)
     return gains[0][1] if gains else None
 
 
