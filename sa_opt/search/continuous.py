@@ -132,7 +132,9 @@ def _challenged(
         rival = _tuned(search, better, tolerance)
         if rival is not None and priced.winner([rival.evidence.point, point], tolerance / 4) != point:
             search.accept((best := rival).evidence)
-        elif tolerance == search.tolerance and (lead := selection.better(point, [better], tolerance, search.lab.steps)):
+        elif tolerance == search.tolerance and (
+            lead := selection.better(point, [better], tolerance, search.experiment.steps)
+        ):
             return best, _without_gradients(search, selection, best, *lead[0])
         else:
             break

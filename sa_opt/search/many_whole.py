@@ -161,7 +161,9 @@ def _better_pair(search: Search, descent: FittedDescent, evidence: Evidence, tol
     stop = search.work + max(search.work / 2, LEAST_CHALLENGE / 4)
     affordable = int((stop - search.work) / effects.race.work(1))
     others: list[Point] = []
-    for signs, pair in itertools.product(((1, -1), (-1, 1), (1, 1), (-1, -1)), search.lab.random.permutation(owners)):
+    for signs, pair in itertools.product(
+        ((1, -1), (-1, 1), (1, 1), (-1, -1)), search.experiment.random.permutation(owners)
+    ):
         if len(others) >= affordable or search.work > stop:
             break
         names = [region.discrete[owner] for owner in pair]
@@ -174,7 +176,7 @@ def _better_pair(search: Search, descent: FittedDescent, evidence: Evidence, tol
         if start and not region.on_grid.violations(start).any():
             found = retuned(search, start, effects.shown, max(tolerance, ROUGH / 4))
             others += [found.point] if found and found.feasible else []
-    steps = max(search.lab.steps / 2, LEAST_CHALLENGE / 4 / search.problem.simulator.cost)
+    steps = max(search.experiment.steps / 2, LEAST_CHALLENGE / 4 / search.problem.simulator.cost)
     selection = Selection(effects.race, search.standards, evidence.prices if len(effects.shown) else None)
     gains = selection.better(centre, others, tolerance / 2, steps)
     return gains[0][1] if gains else None

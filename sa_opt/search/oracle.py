@@ -41,11 +41,11 @@ class SimulationOracle(Oracle):
 
     @property
     def left(self) -> float:
-        return self._sampler.lab.left
+        return self._sampler.experiment.left
 
     @property
     def patience(self) -> float:
-        return min(8e8 / self._sampler.lead.simulator.cost, self._sampler.lab.limit / 4)
+        return min(8e8 / self._sampler.lead.simulator.cost, self._sampler.experiment.limit / 4)
 
     @property
     def smoothed(self) -> np.ndarray:

@@ -16,7 +16,7 @@ from sa_opt.search.settings import CONFIRMING, UNSEEN
 from sa_opt.search.starvation import Starvation
 from sa_opt.simulation import statistics
 from sa_opt.simulation.chains import Chains, in_whole_cycles, power_of_two, run_totals, selector
-from sa_opt.simulation.lab import rounds
+from sa_opt.simulation.experiment import rounds
 from sa_opt.simulation.placement import FULL
 
 BATCHES = 16
@@ -73,9 +73,9 @@ class Race:
     """
 
     def __init__(self, region: Region, chains: Chains, relaxation: float) -> None:
-        self.region, self.goals, self.lab = region, region.problem.goals, chains.lab
+        self.region, self.goals, self.experiment = region, region.problem.goals, chains.experiment
         self._chains, self._simulator = chains, chains.simulator
-        self._lengths, self._seeds = [self._first_length(relaxation)], self.lab.seeds(1)
+        self._lengths, self._seeds = [self._first_length(relaxation)], self.experiment.seeds(1)
         self._runners: dict[tuple[float, ...], Runner] = {}
         groups = [self._simulator.counters(total) for total in self.goals.totals]
         columns = {counter: column for column, counter in enumerate(dict.fromkeys(itertools.chain(*groups)))}
@@ -130,7 +130,7 @@ class Race:
             so_far = sum(self._lengths)
             work = BATCHES * so_far * self._simulator.cost
             self._lengths.append(3 * so_far if work < 5e5 else so_far if work < 1e9 else so_far // 2)
-            self._seeds += self.lab.seeds(1)
+            self._seeds += self.experiment.seeds(1)
         return BATCHES * sum(self._lengths[: level + 1])
 
     def work(self, level: int) -> float:
@@ -171,7 +171,7 @@ class Race:
                 for runner, own in zip(runners, states, strict=True)
                 for chain, seed in enumerate(seeds)
             ]
-            outcomes = self.lab.run(tasks, len(runners) * (warm_up + BATCHES * length), simulator)
+            outcomes = self.experiment.run(tasks, len(runners) * (warm_up + BATCHES * length), simulator)
             for number, runner in enumerate(runners):
                 own = outcomes[number * chains : (number + 1) * chains]
                 runner.fault = next((end for end in own if isinstance(end, UnstableError)), runner.fault)
@@ -191,9 +191,9 @@ class Race:
         sound, common = [runner for runner in runners if not runner.fault], (warm_up, 2, scale * warm_up, self._matrix)
         tasks = [
             partial(_rates_only, self._simulator, runner.setting, runner.states[0], seed, *common)
-            for runner, seed in zip(sound, self.lab.seeds(len(sound)), strict=True)
+            for runner, seed in zip(sound, self.experiment.seeds(len(sound)), strict=True)
         ]
-        outcomes = self.lab.run(tasks, len(sound) * (1 + 2 * scale) * warm_up, self._simulator)
+        outcomes = self.experiment.run(tasks, len(sound) * (1 + 2 * scale) * warm_up, self._simulator)
         return list(map(dict(zip(sound, outcomes, strict=True)).get, runners))
 
     def _counts(self, runner: Runner, level: int) -> np.ndarray:

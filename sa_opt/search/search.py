@@ -13,7 +13,7 @@ from sa_opt.search.race import Race
 from sa_opt.search.region import Region
 from sa_opt.search.standards import Standards
 from sa_opt.search.starts import first_guess
-from sa_opt.simulation.lab import Lab
+from sa_opt.simulation.experiment import Experiment
 from sa_opt.simulation.placement import stable_setting
 from sa_opt.simulation.sampler import Sampler
 
@@ -23,18 +23,24 @@ class Search:
 
     def __init__(
         self,
-        lab: Lab,
+        experiment: Experiment,
         region: Region,
         tolerance: float,
         estimator: Estimator | None,
         optimizer: Optimizer,
         horizon: int | None,
     ) -> None:
-        self.lab, self.region, self.tolerance, self.optimizer, self.horizon = lab, region, tolerance, optimizer, horizon
+        self.experiment, self.region, self.tolerance, self.optimizer, self.horizon = (
+            experiment,
+            region,
+            tolerance,
+            optimizer,
+            horizon,
+        )
         self.problem: Problem = region.problem
-        self.sampler = Sampler(lab, self.problem, region.continuous, estimator, horizon)
+        self.sampler = Sampler(experiment, self.problem, region.continuous, estimator, horizon)
         self.chains = self.sampler.choices.full
-        self.standards = Standards(lab, self.problem, tolerance)
+        self.standards = Standards(experiment, self.problem, tolerance)
         self.best = Evidence(first_guess(region))
         self.reach, self.least_effort = FIRST_REACH, 0.0
         """For each gradient search: how far its first probes go, and the fewest steps that show a useful slope."""
@@ -46,7 +52,7 @@ class Search:
     @property
     def work(self) -> float:
         """Nanoseconds of simulation so far, by the simulator's own fixed figure."""
-        return self.lab.steps * self.problem.simulator.cost
+        return self.experiment.steps * self.problem.simulator.cost
 
     @property
     def effort(self) -> float:

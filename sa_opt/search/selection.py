@@ -134,14 +134,16 @@ class Selection:
         Each comes with its gain as a share of the objective, the greatest first. If there are any steps to spend, a
         lead must also last until the race's `confirming` level.
         """
-        stop = self.race.lab.steps + steps
+        stop = self.race.experiment.steps + steps
         for level in itertools.count():
             gains = self.gains(point, others, tolerance, level)
             ahead = [(gain.value, gain.point) for gain in gains if gain.least > tolerance]
             if ahead and (not steps or level >= self.race.confirming):
                 return ahead
             others = [gain.point for gain in gains if gain.most > tolerance and gain.value > -gain.error]
-            if not ahead and (not others or self.race.lab.steps + (1 + len(others)) * self.race.steps(level) > stop):
+            if not ahead and (
+                not others or self.race.experiment.steps + (1 + len(others)) * self.race.steps(level) > stop
+            ):
                 break
         return []
 

@@ -8,14 +8,14 @@ from sa_opt.models.base import Point
 from sa_opt.problem import Problem
 from sa_opt.search.race import Standing
 from sa_opt.search.settings import CAUTION, CLEARLY, MARGINS, PROBABLY
-from sa_opt.simulation.lab import Lab
+from sa_opt.simulation.experiment import Experiment
 
 _WIDEST_MARGIN, _ROUGH_MARGIN = 0.1, 0.3
 
 
 class Standards:
-    def __init__(self, lab: Lab, problem: Problem, tolerance: float) -> None:
-        self._lab, self._problem, self.tolerance = lab, problem, tolerance
+    def __init__(self, experiment: Experiment, problem: Problem, tolerance: float) -> None:
+        self._experiment, self._problem, self.tolerance = experiment, problem, tolerance
         simulated = problem.goals.simulated
         self.equations = np.array([constraint.relation == "==" for constraint in simulated], bool)
         self.caution = CAUTION + math.log(max(len(simulated), 1)) / CAUTION
@@ -32,7 +32,9 @@ class Standards:
 
     def margin(self, tolerance: float) -> float:
         """The share of a limit within which a point may go undecided. A rough search leaves close calls for later."""
-        work = self._lab.steps * self._problem.simulator.cost / max(len(self._problem.parameters) / 3, 1) ** (1 / 3)
+        work = (
+            self._experiment.steps * self._problem.simulator.cost / max(len(self._problem.parameters) / 3, 1) ** (1 / 3)
+        )
         if tolerance > self.tolerance:
             return _ROUGH_MARGIN
         return float(min(np.interp(work, list(MARGINS), [*MARGINS.values()]) * tolerance, _WIDEST_MARGIN))

@@ -96,7 +96,7 @@ def learn(race: Race, centre: Point, known: Structure, length: int) -> Structure
         return known
     count = math.ceil(3 + 2 * math.log(size * max(race.width, 1) / _RISK) / -math.log(1 - _SEEN))
     values = _alternatives(region, centre)
-    picks = race.lab.random.permuted(np.tile(np.arange(count) % 3, (size, 1)), axis=1)
+    picks = race.experiment.random.permuted(np.tile(np.arange(count) % 3, (size, 1)), axis=1)
     table = np.take_along_axis(values, picks, axis=1).T
     runs = race.glimpse([{**centre, **dict(zip(region.free, row, strict=True))} for row in table.tolist()], length)
     sound = np.array([run is not None for run in runs])
@@ -114,7 +114,7 @@ def leaks(race: Race, centre: Point, known: Structure, tolerance: float, work: f
     """
     region, linked = race.region, np.vstack(known.moved)
     low, here, high = _alternatives(region, centre).T
-    half = race.lab.random.permutation(len(here)) % 2 == 0
+    half = race.experiment.random.permutation(len(here)) % 2 == 0
     halves = [moved & (low < high) for moved in (half, ~half)]
     values = np.where(high > here, high, low)
     points = [{**centre, **dict(zip(region.free, np.where(m, values, here).tolist(), strict=True))} for m in halves]

@@ -76,7 +76,7 @@ def summary(spread: Spread, steps: float) -> WithData:
     readings, sources = spread.readings, spread.trials.sources
     chances = {column: spread.chance(column) for column in spread.simulated}
     found = _figures(readings, sources, spread.estimates, chances)
-    found = replace(found, overloaded=float(spread.outcomes.overloaded.mean()), steps=spread.trials.lab.steps)
+    found = replace(found, overloaded=float(spread.outcomes.overloaded.mean()), steps=spread.trials.experiment.steps)
     doubtful = sorted(chances, key=chances.__getitem__)[:1]
     candidates = [*doubtful, 0, *range(1, spread.first_slack)[: len(readings.problem.goals.named) or None]]
     column = next((at for at in candidates if _is_wider(spread.estimates[at], readings.estimates[at])), None)
@@ -89,7 +89,9 @@ def summary(spread: Spread, steps: float) -> WithData:
     names = ["the objective", *found.metrics, *(promise.text for promise in found.constraints)]
     histories = [replace(history, share=share) for history, share in zip(found.histories, shares, strict=True)]
     histories.sort(key=lambda history: -(history.share or 0))
-    return replace(found, histories=histories, about=names[column], parameters=moves, steps=spread.trials.lab.steps)
+    return replace(
+        found, histories=histories, about=names[column], parameters=moves, steps=spread.trials.experiment.steps
+    )
 
 
 def _is_wider(wide: Estimate, own: Estimate) -> bool:

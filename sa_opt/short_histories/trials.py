@@ -14,7 +14,7 @@ from sa_opt.problem import Problem
 from sa_opt.results import Estimate
 from sa_opt.short_histories.sources import Source, scenario_of
 from sa_opt.simulation.chains import Chains, in_whole_cycles, selector
-from sa_opt.simulation.lab import Lab, rounds
+from sa_opt.simulation.experiment import Experiment, rounds
 
 BLOCKS = 5
 """Of one trial: a warm-up, and two for each half."""
@@ -103,8 +103,8 @@ class Trials:
         self, readings: Readings, sources: Sequence[Source], seed: int, n_jobs: int | None, count: int, steps: float
     ) -> None:
         self.readings, self.sources, simulator = readings, sources, readings.problem.simulator
-        self.lab = Lab(int(np.random.default_rng([seed, 1]).integers(2**62)), n_jobs)
-        self._seeds = self.lab.seeds(count)
+        self.experiment = Experiment(int(np.random.default_rng([seed, 1]).integers(2**62)), n_jobs)
+        self._seeds = self.experiment.seeds(count)
         self._length = in_whole_cycles(simulator, steps / BLOCKS)
         sizes = selector(simulator.width, simulator.sizes())
         self._runner = _Runner(simulator, sources, readings.matrix, sizes)
@@ -116,13 +116,13 @@ class Trials:
         tasks = [
             partial(self._runner.group, seeds, setting, state, seed, self._length)
             for seeds, state, seed in zip(
-                groups, readings.chains.first(len(groups)), self.lab.seeds(len(groups)), strict=True
+                groups, readings.chains.first(len(groups)), self.experiment.seeds(len(groups)), strict=True
             )
         ]
         each, found = (GROUP + 1) * BLOCKS * self._length, []
         at_once = max(len(tasks) // rounds(each * len(tasks), simulator), 1)
         for some in (tasks[first : first + at_once] for first in range(0, len(tasks), at_once)):
-            found += [row for group in self.lab.run(some, each * len(some), simulator) for row in group]
+            found += [row for group in self.experiment.run(some, each * len(some), simulator) for row in group]
         trials, seen, traits = zip(*found, strict=True)
         (totals, sizes, loads), (paired, usual, own) = (
             map(np.array, zip(*rows, strict=True)) for rows in (trials, seen)
@@ -151,7 +151,7 @@ class Trials:
         there is no steady state, and the load is infinite where the model has no meaning.
         """
         readings, simulator = self.readings, self._runner.simulator
-        seed, length = self.lab.seeds(1)[0], in_whole_cycles(simulator, steps / BLOCKS)
+        seed, length = self.experiment.seeds(1)[0], in_whole_cycles(simulator, steps / BLOCKS)
         values = np.array([estimate.value for estimate in readings.estimates])
 
         def measure(scenario: Scenario, point: Point) -> tuple[np.ndarray, float]:
@@ -159,7 +159,7 @@ class Trials:
                 trial = self._runner.run(scenario, simulator.configure(point), readings.chains.states[0], seed, length)
             except InputError:
                 return np.nan * values, np.inf
-            self.lab.count(BLOCKS * length)
+            self.experiment.count(BLOCKS * length)
             figures = readings.figures(trial.totals.sum(axis=0, keepdims=True), point)[0]
             return figures if trial.load < 1 and np.isfinite(trial.totals).all() else np.nan * values, trial.load
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sa_opt.simulation.chains import Chains, in_whole_cycles, run_totals
-from sa_opt.simulation.lab import rounds
+from sa_opt.simulation.experiment import rounds
 
 
 def batches_for(steps: float, relaxation: float) -> int:
@@ -26,9 +26,9 @@ def batch_totals(chains: Chains, setting: Any, steps: float, batches: int, matri
         length = in_whole_cycles(chains.simulator, (each - warm_up) // parts)
         tasks = [
             partial(run_totals, chains.simulator, setting, state, seed, warm_up, parts, length, matrix)
-            for state, seed in zip(chains.first(count), chains.lab.seeds(count), strict=True)
+            for state, seed in zip(chains.first(count), chains.experiment.seeds(count), strict=True)
         ]
-        outcomes = chains.lab.run(tasks, count * (warm_up + parts * length), chains.simulator)
+        outcomes = chains.experiment.run(tasks, count * (warm_up + parts * length), chains.simulator)
         chains.states = [state for _, state in outcomes]
         total += np.concatenate([totals for totals, _ in outcomes])
     return total

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from sa_opt.errors import UnstableError
 from sa_opt.models.base import TIME, Simulator
-from sa_opt.simulation.lab import Lab
+from sa_opt.simulation.experiment import Experiment
 from sa_opt.simulation.statistics import autocorrelation_time
 
 MOST_NUMBERS = 2**19
@@ -60,8 +60,8 @@ def run_totals(
 class Chains:
     """The chains of one simulator. `matrix` turns its counters into time and then the totals asked for."""
 
-    def __init__(self, lab: Lab, simulator: Simulator, totals: Sequence[Any]) -> None:
-        self.lab, self.simulator = lab, simulator
+    def __init__(self, experiment: Experiment, simulator: Simulator, totals: Sequence[Any]) -> None:
+        self.experiment, self.simulator = experiment, simulator
         groups = [[TIME], *map(simulator.counters, totals)]
         self.matrix = selector(simulator.width, groups)
         self._sizes = len(simulator.sizes())
@@ -102,14 +102,14 @@ class Chains:
         lag = simulator.lag(setting)
         state = self.states[0] if self.states else simulator.start(setting)
         steps = max(2048, 16 * simulator.width, 16 * lag, 10 * self.relaxation)
-        steps = max(steps, min(_CHEAP / simulator.cost, self.lab.left / 50))
+        steps = max(steps, min(_CHEAP / simulator.cost, self.experiment.left / 50))
         spent, sizes = 0, []
         while True:
             steps = max(min(steps, at_most - spent), 8)
             count = int(max(min(steps // max(4, simulator.cycle_steps), 2048, MOST_NUMBERS // simulator.width), 2))
             length = in_whole_cycles(simulator, steps // count)
-            task = partial(simulator.run, setting, state, self.lab.seeds(1)[0], count, length, False)
-            ((blocks, state),) = self.lab.run([task], count * length, simulator)
+            task = partial(simulator.run, setting, state, self.experiment.seeds(1)[0], count, length, False)
+            ((blocks, state),) = self.experiment.run([task], count * length, simulator)
             spent += count * length
             watched = blocks.counters[count // 4 :] @ self._watched  # A start far from the rest would hide them.
             relaxation = max(relaxation_of(watched) * length, lag)

@@ -14,8 +14,8 @@ from sa_opt.estimators.protocol import Needs
 from sa_opt.problem import Problem
 from sa_opt.simulation.chains import Chains
 from sa_opt.simulation.differences import Differences
+from sa_opt.simulation.experiment import Experiment
 from sa_opt.simulation.jittered import Jittered
-from sa_opt.simulation.lab import Lab
 from sa_opt.simulation.likelihood_ratio import LikelihoodRatio
 from sa_opt.simulation.method import Method, Share
 from sa_opt.simulation.pathwise import Pathwise
@@ -71,15 +71,22 @@ class Choices:
     """Which estimator measures which slope. `full` are the chains of the model's own simulator."""
 
     def __init__(
-        self, lab: Lab, problem: Problem, names: Sequence[str], estimator: Estimator | None, horizon: int | None
+        self,
+        experiment: Experiment,
+        problem: Problem,
+        names: Sequence[str],
+        estimator: Estimator | None,
+        horizon: int | None,
     ) -> None:
         self._problem, self._horizon = problem, horizon
         simulator, totals = problem.simulator, problem.goals.totals
         self._validity = Validity(problem)
         reaching = list(filter(self._validity.reaches, names))
         continuous = [name for name in reaching if name not in problem.integers]
-        self.full, markov = Chains(lab, simulator, totals), self._validity.markov
-        self._scored = self.full if isinstance(markov, str) or markov is simulator else Chains(lab, markov, totals)
+        self.full, markov = Chains(experiment, simulator, totals), self._validity.markov
+        self._scored = (
+            self.full if isinstance(markov, str) or markov is simulator else Chains(experiment, markov, totals)
+        )
         self._built: dict[Any, Method] = {}
         if estimator and horizon is not None and not METHODS[estimator.needs].uses_scores:
             raise InputError(f"estimator '{estimator.name}' has no horizon")

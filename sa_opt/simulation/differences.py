@@ -63,7 +63,7 @@ class Differences(Method):
         ups, downs, _ = placement.around(self.problem, point, self.names, np.eye(count), order.widths)
         start = chains.states[0], order.seeds[0] + 1, chains.warm_up, 1, length, chains.matrix
         tasks = [partial(run_totals, chains.simulator, setting, *start) for setting in (*ups, *downs)]
-        totals = np.concatenate([totals for totals, _ in chains.lab.run(tasks, steps, chains.simulator)])
+        totals = np.concatenate([totals for totals, _ in chains.experiment.run(tasks, steps, chains.simulator)])
         return _are_alike(totals[:count], totals[count:]), steps
 
     def _design(self, order: Order, alone: np.ndarray) -> Design:

@@ -119,11 +119,11 @@ class LikelihoodRatio(Method):
 
     def after_settling(self, point: Point, setting: Any, spare: float) -> None:
         """Try credit against the plain form on one path, and again whenever there are far more steps to spare."""
-        lab, (shortest, longest) = self.chains.lab, _TRIAL_RANGE
-        steps = min(spare / 2, lab.left / 20, longest * self.least_steps)
+        experiment, (shortest, longest) = self.chains.experiment, _TRIAL_RANGE
+        steps = min(spare / 2, experiment.left / 20, longest * self.least_steps)
         if self._offered_credit is None or steps < shortest * self.least_steps or spare < 6 * self._tried_with:
             return
-        order = Order(steps, _TRIAL_BATCHES, lab.seeds(_TRIAL_BATCHES), {})
+        order = Order(steps, _TRIAL_BATCHES, experiment.seeds(_TRIAL_BATCHES), {})
         weights = self.problem.goals.slopes(self.chains.rates, point)[0]
         with contextlib.suppress(BlindScoreError):  # The measurement that follows deals with that.
             credited, plain = (self._trial(point, order, weights, plainly) for plainly in (False, True))
@@ -134,7 +134,7 @@ class LikelihoodRatio(Method):
         rival = copy.copy(self)
         rival._credit_harms = plainly
         plan = rival.plan(point, order)
-        reading, _ = plan.collect(self.chains.lab.run(plan.tasks, plan.steps, self.chains.simulator))
+        reading, _ = plan.collect(self.chains.experiment.run(plan.tasks, plan.steps, self.chains.simulator))
         return reading.on_rewards(weights) @ self.covered(reading)[:, 0]
 
     def source(self, point: Point, order: Order, basis: np.ndarray | None) -> Source:

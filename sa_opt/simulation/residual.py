@@ -49,12 +49,14 @@ class Residual(LikelihoodRatio):
     def after_settling(self, point: Point, setting: Any, spare: float) -> None:
         chains = self.chains
         wanted = self._markov.fitting_time * chains.relaxation
-        steps = min(max(wanted, min(spare, 100 * wanted)), chains.lab.left / 10)
+        steps = min(max(wanted, min(spare, 100 * wanted)), chains.experiment.left / 10)
         count = int(min(max(steps / self._spacing, 2), 2 * MOST_NUMBERS / self._markov.spacing))
         interval = chains.step_time * steps / count
-        task = partial(self._markov.snapshots, setting, chains.states[0], chains.lab.seeds(1)[0], 1, count, interval)
-        ((seen, chains.states[0]),) = chains.lab.run([task], 0, self._markov)
-        chains.lab.count(seen.steps)
+        task = partial(
+            self._markov.snapshots, setting, chains.states[0], chains.experiment.seeds(1)[0], 1, count, interval
+        )
+        ((seen, chains.states[0]),) = chains.experiment.run([task], 0, self._markov)
+        chains.experiment.count(seen.steps)
         self._seen = seen.states
         self._share = self._slowness(setting, steps / count)
 

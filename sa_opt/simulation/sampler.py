@@ -20,8 +20,8 @@ from sa_opt.simulation import statistics
 from sa_opt.simulation.averages import batch_totals, batches_for
 from sa_opt.simulation.chains import Chains
 from sa_opt.simulation.choice import Choices, Group
+from sa_opt.simulation.experiment import Experiment, rounds
 from sa_opt.simulation.horizons import shortest_consistent
-from sa_opt.simulation.lab import Lab, rounds
 from sa_opt.simulation.method import Method, Order, Reading
 from sa_opt.simulation.placement import stable_setting
 
@@ -45,10 +45,15 @@ class Sampler:
     """Slopes have a column for each of `names`. Call `settle` before measuring, and again after moving far."""
 
     def __init__(
-        self, lab: Lab, problem: Problem, names: Sequence[str], estimator: Estimator | None, horizon: int | None = None
+        self,
+        experiment: Experiment,
+        problem: Problem,
+        names: Sequence[str],
+        estimator: Estimator | None,
+        horizon: int | None = None,
     ) -> None:
-        self.lab, self.problem, self.names = lab, problem, list(names)
-        self.choices = Choices(lab, problem, names, estimator, horizon)
+        self.experiment, self.problem, self.names = experiment, problem, list(names)
+        self.choices = Choices(experiment, problem, names, estimator, horizon)
         self.methods = self.choices.lineup()
         self._settled_at: Point | None = None
         position = {name: number for number, name in enumerate(problem.parameters)}
@@ -96,7 +101,7 @@ class Sampler:
         """
         wholes, before = self.problem.integers & self.problem.simulator.used, self._settled_at
         if before is None or any(points[0][name] != before[name] for name in wholes):
-            self.settle(points[0], at_most=self.lab.left / 4)
+            self.settle(points[0], at_most=self.experiment.left / 4)
         return self._measure(self.methods, points, steps, widths)
 
     def _measure(
@@ -125,12 +130,12 @@ class Sampler:
         repeats = max(min(repeats, int(steps / (8 * method.least_steps))), 1)
         sums: list[Reading] = []
         for repeat in range(repeats):
-            order = Order(steps / repeats, batches, self.lab.seeds(batches), widths)
+            order = Order(steps / repeats, batches, self.experiment.seeds(batches), widths)
             plans = [method.plan(point, order) for point in points]
             tasks = [task for plan in plans for task in plan.tasks]
-            outcomes = iter(self.lab.run(tasks, sum(plan.steps for plan in plans), simulator))
+            outcomes = iter(self.experiment.run(tasks, sum(plan.steps for plan in plans), simulator))
             collected = [plan.collect(list(itertools.islice(outcomes, len(plan.tasks)))) for plan in plans]
-            self.lab.count(sum(reading.extra_steps for reading, _ in collected))
+            self.experiment.count(sum(reading.extra_steps for reading, _ in collected))
             if len(points) == 1:
                 method.chains.states = collected[0][1]
             readings = [reading for reading, _ in collected]
@@ -166,7 +171,7 @@ class Sampler:
                 f"{sys.exception()}, so no {'path' if of_paths else 'score'} can see its effect. {advice}"
             ) from None
         self.methods = self.choices.lineup()
-        self.settle(point, at_most=self.lab.left / 4)
+        self.settle(point, at_most=self.experiment.left / 4)
 
     def wants_contest(self, steps: float) -> bool:
         """Whether a run of `steps` is long enough to pay for trying the rivals."""

@@ -13,12 +13,12 @@ from sa_opt.short_histories import assessment
 from sa_opt.short_histories.caution import Caution
 from sa_opt.short_histories.sources import Source
 from sa_opt.simulation.chains import Chains
-from sa_opt.simulation.lab import Lab
+from sa_opt.simulation.experiment import Experiment
+from sa_opt.verbs.batch_means import BatchMeans
 from sa_opt.verbs.common import shortness
-from sa_opt.verbs.survey import Survey
 
-Solve = Callable[[Problem, Lab], tuple[Result, Survey | None]]
-"""An ordinary search. The survey is its fresh check of the answer, if it got that far."""
+Solve = Callable[[Problem, Experiment], tuple[Result, BatchMeans | None]]
+"""An ordinary search. The batch means are its fresh check of the answer, if it got that far."""
 
 _MOST_SEARCHES, _MOST_AFTER_SUCCESS = 7, 3
 _FIRST_SPARE, _MOST_SPARE, _TIGHT = 0.01, 0.5, 0.1
@@ -52,7 +52,7 @@ class _Candidate:
 
 
 class Assurance:
-    """`lab` has the seed, the workers and the steps. Unless `is_capped`, each search may use all of those steps."""
+    """`experiment` has the seed, the workers and the steps. Unless `is_capped`, each search may use all those."""
 
     def __init__(
         self,
@@ -60,43 +60,54 @@ class Assurance:
         sources: Sequence[Source],
         confidence: float,
         solve: Solve,
-        lab: Lab,
+        experiment: Experiment,
         seed: int,
         is_capped: bool,
     ) -> None:
         self._problem, self._sources, self._confidence, self._solve = problem, sources, confidence, solve
-        self._lab, self._seed, self._is_capped = lab, seed, is_capped
+        self._experiment, self._seed, self._is_capped = experiment, seed, is_capped
         self._tried: list[_Candidate] = []
         self._is_dead_end = False
 
     def finish(self) -> Result:
-        plain, survey = self._search(self._problem, self._seed)
-        if survey is None or plain.status not in ("converged", "budget") or not math.isfinite(plain.objective.value):
+        plain, batch_means = self._search(self._problem, self._seed)
+        if (
+            batch_means is None
+            or plain.status not in ("converged", "budget")
+            or not math.isfinite(plain.objective.value)
+        ):
             return plain
         try:
-            self._tried.append(self._judged(plain, survey))
+            self._tried.append(self._judged(plain, batch_means))
             with suppress(OutOfEffort, UnstableError):
-                self._mend(survey.steps)
+                self._mend(batch_means.steps)
             result = self._conclusion()
         except KeyboardInterrupt:
             best = self._best() or next(reversed(self._tried), None)
             result = replace(best.result if best else plain, status="interrupted")
             result = replace(result, message="This is the best point so far.")
         doubts = [_UNEVEN.format(source.place) for source in self._sources if source.may_hide_a_tail][:1]
-        return replace(result, baseline=plain.baseline, steps=self._lab.steps, warnings=[*result.warnings, *doubts])
+        return replace(
+            result, baseline=plain.baseline, steps=self._experiment.steps, warnings=[*result.warnings, *doubts]
+        )
 
-    def _next_lab(self, seed: int | None = None) -> Lab:
-        limit = int(_SHARE_OF_THE_REST * self._lab.left) if self._is_capped else self._lab.limit
-        return Lab(self._lab.seeds(1)[0] if seed is None else seed, self._lab.n_jobs, limit)
+    def _next_experiment(self, seed: int | None = None) -> Experiment:
+        limit = int(_SHARE_OF_THE_REST * self._experiment.left) if self._is_capped else self._experiment.limit
+        return Experiment(self._experiment.seeds(1)[0] if seed is None else seed, self._experiment.n_jobs, limit)
 
-    def _search(self, problem: Problem, seed: int | None = None) -> tuple[Result, Survey | None]:
-        result, survey = self._solve(problem, self._next_lab(seed))
-        self._lab.count(result.steps)
-        return result, survey
+    def _search(self, problem: Problem, seed: int | None = None) -> tuple[Result, BatchMeans | None]:
+        result, batch_means = self._solve(problem, self._next_experiment(seed))
+        self._experiment.count(result.steps)
+        return result, batch_means
 
-    def _judged(self, result: Result, survey: Survey, is_pulled: bool = False) -> _Candidate:
+    def _judged(self, result: Result, batch_means: BatchMeans, is_pulled: bool = False) -> _Candidate:
         spread = assessment.spread_for(
-            self._confidence, survey.readings(), self._sources, self._seed, self._lab.n_jobs, result.steps / 2
+            self._confidence,
+            batch_means.readings(),
+            self._sources,
+            self._seed,
+            self._experiment.n_jobs,
+            result.steps / 2,
         )
         return _Candidate(result, Caution(spread, self._confidence), is_pulled)
 
@@ -119,15 +130,15 @@ class Assurance:
                 return
             elif len(self._tried) > 1:
                 spare = min(spare * (3 if repeats else 2), _MOST_SPARE)
-            if successes > _MOST_AFTER_SUCCESS or (successes and self._lab.left < self._lab.limit / 2):
+            if successes > _MOST_AFTER_SUCCESS or (successes and self._experiment.left < self._experiment.limit / 2):
                 return
-            found, survey = self._search(self._stand_in(spare, steps))
+            found, batch_means = self._search(self._stand_in(spare, steps))
             self._is_dead_end = found.status in ("infeasible", "unstable")
             if found.status == "interrupted":
                 raise KeyboardInterrupt
-            if survey is None or not math.isfinite(found.objective.value):
+            if batch_means is None or not math.isfinite(found.objective.value):
                 return
-            self._tried.append(self._on_own_data(found, survey))
+            self._tried.append(self._on_own_data(found, batch_means))
 
     def _stand_in(self, spare: float, steps: float) -> Problem:
         """Cautious data change the objective too. Where that has decided the point, only the limits may change."""
@@ -136,35 +147,35 @@ class Assurance:
             return last.with_cautious_data(spare, steps / 4)
         return last.with_own_data(spare, min(earlier, key=lambda each: (each.holds == last.holds, abs(each.room))))
 
-    def _on_own_data(self, found: Result, check: Survey) -> _Candidate:
+    def _on_own_data(self, found: Result, check: BatchMeans) -> _Candidate:
         """A stand-in's shadow prices are those of its own limits, so they are not kept."""
-        problem, lab, readings = self._problem, self._next_lab(), check.readings()
-        chains = Chains(lab, problem.simulator, problem.goals.totals)
-        survey = Survey(problem, chains, readings.point)
+        problem, experiment, readings = self._problem, self._next_experiment(), check.readings()
+        chains = Chains(experiment, problem.simulator, problem.goals.totals)
+        batch_means = BatchMeans(problem, chains, readings.point)
         try:
-            chains.settle(survey.setting, at_most=lab.left / 3)
-            survey.extend(min(check.steps, lab.left))
+            chains.settle(batch_means.setting, at_most=experiment.left / 3)
+            batch_means.extend(min(check.steps, experiment.left))
         finally:
-            self._lab.count(lab.steps)
+            self._experiment.count(experiment.steps)
         goals = readings.problem.goals
         slacks = {each.text: each.slack.value for each in found.constraints}
         sizes = goals.limits(readings.chains.rates, readings.point)
         is_loose = all(slacks[c.text] > _TIGHT * size for c, size in zip(goals.simulated, sizes, strict=True))
         result = replace(
             found,
-            objective=survey.objective(),
-            metrics=survey.metrics(),
-            constraints=survey.constraints(),
-            by_slot=survey.by_slot(),
-            warnings=list(dict.fromkeys([*found.warnings, *shortness(chains, survey.steps)])),
+            objective=batch_means.objective(),
+            metrics=batch_means.metrics(),
+            constraints=batch_means.constraints(),
+            by_slot=batch_means.by_slot(),
+            warnings=list(dict.fromkeys([*found.warnings, *shortness(chains, batch_means.steps)])),
         )
-        return self._judged(result, survey, is_loose and not goals.functions[0].names.isdisjoint(goals.rate_names))
+        return self._judged(result, batch_means, is_loose and not goals.functions[0].names.isdisjoint(goals.rate_names))
 
     def _conclusion(self) -> Result:
         chosen = self._best() or max(reversed(self._tried), key=lambda each: each.caution.room)
         result, wanted = chosen.result, f"a chance of at least {100 * self._confidence:g}%"
         with_data = assessment.summary(chosen.caution.spread, result.steps)
-        with_data = replace(with_data, steps=sum(each.caution.spread.trials.lab.steps for each in self._tried))
+        with_data = replace(with_data, steps=sum(each.caution.spread.trials.experiment.steps for each in self._tried))
         if chosen is self._best():
             cautious = " The search ran on cautious data and limits that give this." * (chosen is not self._tried[0])
             said = f"Allowing for the length of the history, each constraint holds with {wanted}.{cautious}"

@@ -15,9 +15,9 @@ from sa_opt.search.settings import COMFORTABLE, UNSEEN
 from sa_opt.search.starts import first_guess
 from sa_opt.search.status import Support
 from sa_opt.simulation.chains import Chains
-from sa_opt.simulation.lab import Lab
+from sa_opt.simulation.experiment import Experiment
+from sa_opt.verbs.batch_means import BatchMeans
 from sa_opt.verbs.common import reported, shortness
-from sa_opt.verbs.survey import Survey
 
 _BAND = 10
 """Tolerances, as a share of its size, within which an equation in a metric counts as met."""
@@ -26,52 +26,52 @@ _BAND = 10
 class Check:
     """A run at one point that shares nothing with the search."""
 
-    def __init__(self, lab: Lab, problem: Problem, point: Point, tolerance: float) -> None:
-        self._lab, self._problem, self._point, self._tolerance = lab, problem, point, tolerance
-        self._chains = Chains(lab, problem.simulator, problem.goals.totals)
-        self.survey = Survey(problem, self._chains, point)
+    def __init__(self, experiment: Experiment, problem: Problem, point: Point, tolerance: float) -> None:
+        self._experiment, self._problem, self._point, self._tolerance = experiment, problem, point, tolerance
+        self._chains = Chains(experiment, problem.simulator, problem.goals.totals)
+        self.batch_means = BatchMeans(problem, self._chains, point)
 
     def measure(self, most: float) -> None:
         """Run until the objective's interval is ±4 tolerances, or for about `most` steps."""
-        lab, survey = self._lab, self.survey
-        self._chains.settle(survey.setting, at_most=lab.left / 3)
-        survey.extend(min(max(400 * self._chains.relaxation, most / 16), lab.left))
-        objective = survey.objective()
-        wanted = survey.steps * ((objective.high - objective.low) / (8 * self._tolerance * survey.scale)) ** 2
-        more = min((most if self._problem.goals.simulated else min(wanted, most)) - survey.steps, lab.left)
-        if more > survey.steps / 2:
-            survey.extend(more)
+        experiment, batch_means = self._experiment, self.batch_means
+        self._chains.settle(batch_means.setting, at_most=experiment.left / 3)
+        batch_means.extend(min(max(400 * self._chains.relaxation, most / 16), experiment.left))
+        objective = batch_means.objective()
+        wanted = batch_means.steps * ((objective.high - objective.low) / (8 * self._tolerance * batch_means.scale)) ** 2
+        more = min((most if self._problem.goals.simulated else min(wanted, most)) - batch_means.steps, experiment.left)
+        if more > batch_means.steps / 2:
+            batch_means.extend(more)
 
     def decide(self, most: float) -> None:
         """Run on until the constraints are shown met or broken, unless `most` steps would clearly not do it."""
-        survey = self.survey
+        batch_means = self.batch_means
         while (
             self.support()[0] == Support.UNDECIDED
-            and (more := min(survey.steps / 2, self._lab.left)) > survey.steps / 8
+            and (more := min(batch_means.steps / 2, self._experiment.left)) > batch_means.steps / 8
         ):
             slacks = [constraint.slack for constraint in self.support()[1]]
-            narrowing = (survey.steps / most) ** 0.5
+            narrowing = (batch_means.steps / most) ** 0.5
             if narrowing >= 1 or any(abs(e.value) < (narrowing - 0.5) * (e.high - e.low) / 2 for e in slacks):
                 break
-            survey.extend(more)
+            batch_means.extend(more)
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.survey.warnings(), *shortness(self._chains, self.survey.steps)]
+        return [*self.batch_means.warnings(), *shortness(self._chains, self.batch_means.steps)]
 
     def support(self) -> tuple[Support, list[ConstraintResult]]:
         """A constraint is met if all of its slack's interval is. Also returns the broken ones, or the undecided."""
         goals, rates = self._problem.goals, self._chains.rates
-        if np.isnan(self.survey.objective().value):
+        if np.isnan(self.batch_means.objective().value):
             return Support.UNKNOWN, []
         if not goals.simulated:
             return Support.MET, []
         simulated = {constraint.text for constraint in goals.simulated}
-        results = [result for result in self.survey.constraints() if result.text in simulated]
+        results = [result for result in self.batch_means.constraints() if result.text in simulated]
         low, high = np.array([(result.slack.low, result.slack.high) for result in results]).T
         equations = np.array([constraint.relation == "==" for constraint in goals.simulated])
         band = _BAND * self._tolerance * goals.limits(rates, self._point)
-        unseen = goals.rarity(rates, self._point)[1:] * UNSEEN / self.survey.steps
+        unseen = goals.rarity(rates, self._point)[1:] * UNSEEN / self.batch_means.steps
         broken = np.where(equations, (high < -band) | (low > band), high < 0)
         met = np.where(equations, ~broken, low >= unseen)
         if broken.any():
@@ -100,19 +100,19 @@ def _clearly_broken(problem: Problem, slacks: list[ConstraintResult]) -> bool:
     return False
 
 
-def baseline(lab: Lab, region: Region, steps: float) -> Baseline | None:
+def baseline(experiment: Experiment, region: Region, steps: float) -> Baseline | None:
     """None if the starting point has no steady state, or would take too long to show it."""
     problem, point = region.problem, first_guess(region)
     if region.top_load(point) > COMFORTABLE:
         return None
-    chains = Chains(lab, problem.simulator, problem.goals.totals)
+    chains = Chains(experiment, problem.simulator, problem.goals.totals)
     try:
-        survey = Survey(problem, chains, point)
-        chains.settle(survey.setting, at_most=min(2 * steps, lab.left / 3))
+        batch_means = BatchMeans(problem, chains, point)
+        chains.settle(batch_means.setting, at_most=min(2 * steps, experiment.left / 3))
         if not chains.settled:
             return None
-        survey.extend(max(steps, 100 * chains.relaxation))
-        feasible = not (region.exact.violations(point).any() or _clearly_broken(problem, survey.constraints()))
-        return Baseline(reported(problem, point), survey.objective(), feasible)
+        batch_means.extend(max(steps, 100 * chains.relaxation))
+        feasible = not (region.exact.violations(point).any() or _clearly_broken(problem, batch_means.constraints()))
+        return Baseline(reported(problem, point), batch_means.objective(), feasible)
     except (InputError, OutOfEffort):
         return None

@@ -1,4 +1,4 @@
-"""What the public calls share: opening a lab, and describing the run."""
+"""What the public calls share: opening an experiment, and describing the run."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +12,7 @@ from sa_opt.presentation.progress import StepProgress, by_steps
 from sa_opt.problem import Problem
 from sa_opt.results import Settings
 from sa_opt.simulation.chains import Chains
-from sa_opt.simulation.lab import Lab, quiet_numerics
+from sa_opt.simulation.experiment import Experiment, quiet_numerics
 
 _BUDGET = 6e10
 """Nanoseconds of simulation that a call may take unless it is given a number of steps."""
@@ -26,32 +26,34 @@ def check_problem(problem: Problem) -> None:
 
 
 @contextmanager
-def laboratory(problem: Problem, seed: int, n_jobs: int | None, steps: int | None, label: str) -> Iterator[Lab]:
+def open_experiment(
+    problem: Problem, seed: int, n_jobs: int | None, steps: int | None, label: str
+) -> Iterator[Experiment]:
     check_problem(problem)
     allowance = _BUDGET * max(len(problem.parameters) / 25, 1) / problem.simulator.cost
     limit = int(allowance) if steps is None else arguments.whole(label, steps, 1000)
     if label == "steps":
         limit = max(limit, _FEWEST_CYCLES * problem.simulator.cycle_steps)
-    lab = Lab(arguments.whole("seed", seed, 0), arguments.workers(n_jobs), limit)
+    experiment = Experiment(arguments.whole("seed", seed, 0), arguments.workers(n_jobs), limit)
     with quiet_numerics(), located(problem.name):
         try:
-            yield lab
+            yield experiment
         except BlindScoreError as error:  # Only the search tells it from any other fault.
             raise InputError(*error.args) from None
 
 
 @contextmanager
-def watched(lab: Lab, progress: bool | StepProgress | None, steps: int | None) -> Iterator[None]:
+def watched(experiment: Experiment, progress: bool | StepProgress | None, steps: int | None) -> Iterator[None]:
     """Tell `progress` of the work. The share done is known only where the `steps` were given, and is else 0."""
     with by_steps(progress, "Simulating") as tell:
         if tell:
-            lab.on_work = lambda: tell(lab.steps, lab.steps / lab.limit if steps else 0.0)
+            experiment.on_work = lambda: tell(experiment.steps, experiment.steps / experiment.limit if steps else 0.0)
         yield
 
 
 def usual_steps(chains: Chains) -> float:
     """The length of a run for which none is given: a quarter of a second, or more if the chain mixes slowly."""
-    return min(max(2.5e8 / chains.simulator.cost, 3000 * chains.relaxation), chains.lab.left / 4)
+    return min(max(2.5e8 / chains.simulator.cost, 3000 * chains.relaxation), chains.experiment.left / 4)
 
 
 def shortness(chains: Chains, steps: float, least: float = 0.0) -> list[str]:

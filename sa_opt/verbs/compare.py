@@ -8,8 +8,8 @@ from sa_opt.problem import At, Problem
 from sa_opt.results import Comparison, Estimate, Side
 from sa_opt.simulation import statistics
 from sa_opt.simulation.chains import Chains
-from sa_opt.verbs.common import laboratory, reported, settings, shortness, usual_steps, watched
-from sa_opt.verbs.survey import UNKNOWN, Survey, estimates
+from sa_opt.verbs.batch_means import UNKNOWN, BatchMeans, estimates
+from sa_opt.verbs.common import open_experiment, reported, settings, shortness, usual_steps, watched
 
 
 def compare(
@@ -51,33 +51,33 @@ def compare(
         >>> print(f"{change.objective:.1f}")
         -0.5
     """
-    with laboratory(problem, seed, n_jobs, steps, "steps") as lab, watched(lab, progress, steps):
+    with open_experiment(problem, seed, n_jobs, steps, "steps") as experiment, watched(experiment, progress, steps):
         with located("a"):
             first = problem.point(a)
         with located("b"):
             second = problem.point(b, first)
-        runs: dict[str, tuple[Chains, Survey]] = {}
+        runs: dict[str, tuple[Chains, BatchMeans]] = {}
         for name, point in (("a", first), ("b", second)):
             with located(name):
-                chains = Chains(lab, problem.simulator, problem.goals.totals)
-                runs[name] = chains, Survey(problem, chains, point)
-                chains.settle(runs[name][1].setting, at_least=(steps or 0) / 100, at_most=lab.left / 6)
+                chains = Chains(experiment, problem.simulator, problem.goals.totals)
+                runs[name] = chains, BatchMeans(problem, chains, point)
+                chains.settle(runs[name][1].setting, at_least=(steps or 0) / 100, at_most=experiment.left / 6)
         slowest = max(
             (chains for chains, _ in runs.values()), key=lambda chains: (not chains.settled, chains.relaxation)
         )
-        length, random = lab.left / 2 if steps else usual_steps(slowest), lab.random.bit_generator.state
-        for name, (chains, survey) in runs.items():
+        length, random = experiment.left / 2 if steps else usual_steps(slowest), experiment.random.bit_generator.state
+        for name, (chains, batch_means) in runs.items():
             # With the same relaxation and the same seeds, both runs are cut into the same chains and batches.
-            chains.relaxation, lab.random.bit_generator.state = slowest.relaxation, random
+            chains.relaxation, experiment.random.bit_generator.state = slowest.relaxation, random
             with located(name):
-                survey.extend(length)
-        before, after = (survey for _, survey in runs.values())
+                batch_means.extend(length)
+        before, after = (batch_means for _, batch_means in runs.values())
         sides = [
-            Side(reported(problem, point), survey.objective(), survey.metrics(), survey.constraints())
-            for point, survey in ((first, before), (second, after))
+            Side(reported(problem, point), batch_means.objective(), batch_means.metrics(), batch_means.constraints())
+            for point, batch_means in ((first, before), (second, after))
         ]
         objective, *changes = estimates(*statistics.jackknife(after.figures() - before.figures()))
-        doubts = [f"{name}: {warning}" for name, (_, survey) in runs.items() for warning in survey.warnings()]
+        doubts = [f"{name}: {warning}" for name, (_, batch_means) in runs.items() for warning in batch_means.warnings()]
         return Comparison(
             a=sides[0],
             b=sides[1],
@@ -86,7 +86,7 @@ def compare(
                 name: _change(change, *(side.metrics[name] for side in sides))
                 for name, change in zip(sides[0].metrics, changes, strict=True)
             },
-            steps=lab.steps,
+            steps=experiment.steps,
             warnings=[*problem.warnings, *doubts, *shortness(slowest, length)],
             settings=settings(problem, seed=seed, steps=steps),
         )

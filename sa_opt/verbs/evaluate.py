@@ -6,8 +6,8 @@ from sa_opt.results import Evaluation
 from sa_opt.short_histories.assessment import assess
 from sa_opt.short_histories.sources import sources_of
 from sa_opt.simulation.chains import Chains
-from sa_opt.verbs.common import laboratory, reported, settings, shortness, usual_steps, watched
-from sa_opt.verbs.survey import Survey
+from sa_opt.verbs.batch_means import BatchMeans
+from sa_opt.verbs.common import open_experiment, reported, settings, shortness, usual_steps, watched
 
 
 def evaluate(
@@ -57,21 +57,23 @@ def evaluation(
     with_data: bool = False,
 ) -> Evaluation:
     """`evaluate`, for callers that may have no use for the doubt in the data."""
-    with laboratory(problem, seed, n_jobs, steps, "steps") as lab, watched(lab, progress, steps):
+    with open_experiment(problem, seed, n_jobs, steps, "steps") as experiment, watched(experiment, progress, steps):
         point = problem.point(at)
-        chains = Chains(lab, problem.simulator, problem.goals.totals)
-        survey = Survey(problem, chains, point)
-        chains.settle(survey.setting, at_least=(steps or 0) / 50, at_most=lab.left / 3)
-        survey.extend(lab.left if steps else usual_steps(chains))
+        chains = Chains(experiment, problem.simulator, problem.goals.totals)
+        batch_means = BatchMeans(problem, chains, point)
+        chains.settle(batch_means.setting, at_least=(steps or 0) / 50, at_most=experiment.left / 3)
+        batch_means.extend(experiment.left if steps else usual_steps(chains))
         sources = sources_of(problem.simulator) if with_data else []
         return Evaluation(
             x=reported(problem, point),
-            objective=survey.objective(),
-            metrics=survey.metrics(),
-            constraints=survey.constraints(),
-            by_slot=survey.by_slot(),
-            with_data=assess(survey.readings(), sources, int(seed), lab.n_jobs, lab.steps) if sources else None,
-            steps=lab.steps,
-            warnings=[*problem.warnings, *survey.warnings(), *shortness(chains, survey.steps)],
+            objective=batch_means.objective(),
+            metrics=batch_means.metrics(),
+            constraints=batch_means.constraints(),
+            by_slot=batch_means.by_slot(),
+            with_data=assess(batch_means.readings(), sources, int(seed), experiment.n_jobs, experiment.steps)
+            if sources
+            else None,
+            steps=experiment.steps,
+            warnings=[*problem.warnings, *batch_means.warnings(), *shortness(chains, batch_means.steps)],
             settings=settings(problem, seed=seed, steps=steps),
         )

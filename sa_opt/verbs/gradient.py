@@ -12,8 +12,8 @@ from sa_opt.results import Estimate, Gradient
 from sa_opt.simulation.choice import EstimatorLike, resolve
 from sa_opt.simulation.likelihood_ratio import LikelihoodRatio
 from sa_opt.simulation.sampler import Sampler, summary
-from sa_opt.verbs.common import horizon_bias, laboratory, reported, settings, shortness, usual_steps, watched
-from sa_opt.verbs.survey import estimates
+from sa_opt.verbs.batch_means import estimates
+from sa_opt.verbs.common import horizon_bias, open_experiment, reported, settings, shortness, usual_steps, watched
 
 
 def gradient(
@@ -54,12 +54,12 @@ def gradient(
         >>> round(found.gradient["mu"])
         3
     """
-    with laboratory(problem, seed, n_jobs, steps, "steps") as lab, watched(lab, progress, steps):
+    with open_experiment(problem, seed, n_jobs, steps, "steps") as experiment, watched(experiment, progress, steps):
         point, chosen = problem.point(at), resolve(estimator)
         if not point:
             raise InputError("the job has no parameters, so there is no gradient")
         horizon = None if horizon is None else arguments.whole("horizon", horizon, 1)
-        sampler = Sampler(lab, problem, problem.parameters, chosen, horizon)
+        sampler = Sampler(experiment, problem, problem.parameters, chosen, horizon)
         try:
             try:
                 measured, length = _measure(sampler, point, steps, horizon)
@@ -68,7 +68,7 @@ def gradient(
                 measured, length = _measure(sampler, point, steps, horizon)
         except OutOfEffort:
             raise InputError(
-                f"{lab.limit:,} steps are too few for {len(point)} slopes of this model; use more"
+                f"{experiment.limit:,} steps are too few for {len(point)} slopes of this model; use more"
             ) from None
         slopes = estimates(problem.goals.sign * measured.slopes[0] + 0.0, measured.slope_noise[:, 0])
         least = sum(method.least_steps for method in sampler.methods)
@@ -83,7 +83,7 @@ def gradient(
             estimator=summary(sampler.estimators, chosen),
             estimators=sampler.estimators,
             horizon=scored.horizon(length).steps if scored else None,
-            steps=lab.steps,
+            steps=experiment.steps,
             warnings=warnings,
             settings=settings(
                 problem, seed=seed, steps=steps, horizon=horizon, estimator=getattr(chosen, "name", "auto")
@@ -92,16 +92,18 @@ def gradient(
 
 
 def _measure(sampler: Sampler, point: Point, steps: int | None, horizon: int | None) -> tuple[Measurement, float]:
-    lab = sampler.lab
-    sampler.settle(point, at_least=(steps or 10**7) / 20, at_most=lab.left / 4 / max(len(sampler.methods), 1))
-    length = lab.left if steps else min(max(usual_steps(sampler.lead), 200 * (horizon or 0)), lab.left / 2)
-    stop = lab.steps + length
+    experiment = sampler.experiment
+    sampler.settle(point, at_least=(steps or 10**7) / 20, at_most=experiment.left / 4 / max(len(sampler.methods), 1))
+    length = (
+        experiment.left if steps else min(max(usual_steps(sampler.lead), 200 * (horizon or 0)), experiment.left / 2)
+    )
+    stop = experiment.steps + length
     widths = _first_widths(sampler.problem, point)
     if sampler.wants_contest(length / 2) and length > 30 * sampler.least_steps:
         sampler.contest(point, length / 30, widths, np.eye(len(sampler.problem.goals.functions))[0])
     if any(method.moves_parameters for method in sampler.methods) and length > 30 * sampler.least_steps:
         widths = _narrowed(sampler, point, widths, length / 30)
-    length = 0.98 * (stop - lab.steps)
+    length = 0.98 * (stop - experiment.steps)
     return sampler.measure([point], length, widths)[0], length
 
 

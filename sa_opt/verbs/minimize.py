@@ -17,12 +17,12 @@ from sa_opt.search.search import Search
 from sa_opt.short_histories.assessment import assess
 from sa_opt.short_histories.sources import sources_of
 from sa_opt.simulation.choice import EstimatorLike, resolve
-from sa_opt.simulation.lab import Lab
+from sa_opt.simulation.experiment import Experiment
 from sa_opt.simulation.sampler import summary
 from sa_opt.verbs import assure, check
-from sa_opt.verbs.common import horizon_bias, laboratory, reported, settings
+from sa_opt.verbs.batch_means import BatchMeans
+from sa_opt.verbs.common import horizon_bias, open_experiment, reported, settings
 from sa_opt.verbs.run import Run
-from sa_opt.verbs.survey import Survey
 
 OPTIMIZERS: dict[str, type[Optimizer]] = {kind.name: kind for kind in (Polyak, RobbinsMonro)}
 
@@ -79,7 +79,10 @@ def minimize(
         >>> result.status, round(result.x["mu"], 1)
         ('converged', 1.5)
     """
-    with laboratory(problem, seed, n_jobs, max_steps, "max_steps") as lab, by_steps(progress, "Searching") as tell:
+    with (
+        open_experiment(problem, seed, n_jobs, max_steps, "max_steps") as experiment,
+        by_steps(progress, "Searching") as tell,
+    ):
         if problem.goals.pooled:
             raise InputError(f"subject_to: {NEEDS_A_BATCH}")
         chosen, rule = resolve(estimator), _optimizer(optimizer)
@@ -93,17 +96,20 @@ def minimize(
         if confidence and sources and problem.goals.simulated:
             assure.check_job(problem, sources)
             is_capped = max_steps is not None
-            return assure.Assurance(problem, sources, confidence, solver.solve, lab, int(seed), is_capped).finish()
-        result, survey = solver.solve(problem, lab)
+            return assure.Assurance(
+                problem, sources, confidence, solver.solve, experiment, int(seed), is_capped
+            ).finish()
+        result, batch_means = solver.solve(problem, experiment)
         if confidence:
             lacking = "constraint on a metric" if sources else "history"
             result.warnings.append(f"data_confidence has no effect, since the job has no {lacking}.")
-        if not sources or survey is None or result.status == "interrupted":
+        if not sources or batch_means is None or result.status == "interrupted":
             return result
         try:
             is_answer = result.status == "converged"
             return replace(
-                result, with_data=assess(survey.readings(), sources, int(seed), n_jobs, lab.steps, is_answer)
+                result,
+                with_data=assess(batch_means.readings(), sources, int(seed), n_jobs, experiment.steps, is_answer),
             )
         except KeyboardInterrupt:
             return replace(result, status="interrupted", message="The doubt in the data had not yet been measured.")
@@ -125,15 +131,15 @@ class _Solver:
         if self.progress:
             self.progress(self._steps + steps, share)
 
-    def solve(self, problem: Problem, lab: Lab) -> tuple[Result, Survey | None]:
+    def solve(self, problem: Problem, experiment: Experiment) -> tuple[Result, BatchMeans | None]:
         """Also returns the fresh check of the answer, if there was one."""
         region, horizon = Region(problem), self.horizon
         default = TOLERANCE_ON_A_GRID if region.discrete else TOLERANCE
         default = TOLERANCE_UNDER_PROMISES if problem.goals.simulated else default
-        search = Search(lab, region, self.tolerance or default, self.estimator, self.optimizer, horizon)
-        run = Run(lab, search, self._tell if self.progress else None)
+        search = Search(experiment, region, self.tolerance or default, self.estimator, self.optimizer, horizon)
+        run = Run(experiment, search, self._tell if self.progress else None)
         status, message = run.finish()
-        self._steps += lab.steps
+        self._steps += experiment.steps
         best, x = search.best, reported(problem, search.best.point)
         estimators = search.sampler.estimators | dict.fromkeys(search.region.discrete, _COMPARISON)
         doubts = horizon_bias(search.sampler.lead, horizon)[1] if horizon and search.sampler.choices.rivals else []
@@ -152,11 +158,11 @@ class _Solver:
             by_slot=run.by_slot if run.metrics else None,
             baseline=run.baseline,
             history=run.history,
-            steps=lab.steps,
+            steps=experiment.steps,
             warnings=[*problem.warnings, *run.warnings, *doubts],
             settings=self.settings,
         )
-        return result, run.survey if run.metrics else None
+        return result, run.batch_means if run.metrics else None
 
 
 def _optimizer(given: Any) -> Optimizer:

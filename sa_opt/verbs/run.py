@@ -15,10 +15,10 @@ from sa_opt.search.evidence import DeadEnd, Evidence
 from sa_opt.search.search import Search
 from sa_opt.search.solver import solve
 from sa_opt.search.status import Stop, Support, conclude
-from sa_opt.simulation.lab import Lab
+from sa_opt.simulation.experiment import Experiment
 from sa_opt.verbs import check
+from sa_opt.verbs.batch_means import UNKNOWN, BatchMeans
 from sa_opt.verbs.common import reported
-from sa_opt.verbs.survey import UNKNOWN, Survey
 
 _MOST_ATTEMPTS = 8
 _KEPT_FOR_THE_CHECK = 0.1
@@ -26,14 +26,14 @@ _KEPT_FOR_THE_CHECK = 0.1
 
 @dataclass
 class Run:
-    lab: Lab
+    experiment: Experiment
     search: Search
     progress: Callable[[int, float], None] | None
     objective: Estimate = UNKNOWN
     metrics: dict[str, Estimate] = field(default_factory=dict)
     slacks: list[ConstraintResult] = field(default_factory=list)
     by_slot: SlotTable | None = None
-    survey: Survey | None = None
+    batch_means: BatchMeans | None = None
     """The fresh check behind those figures."""
     baseline: Baseline | None = None
     history: list[Iteration] = field(default_factory=list)
@@ -43,14 +43,14 @@ class Run:
     _doubtful: list[ConstraintResult] = field(default_factory=list)
 
     def finish(self) -> tuple[Status, str]:
-        search, limit = self.search, self.lab.limit
-        search.on_progress, self.lab.on_work = self._record, self._tell
+        search, limit = self.search, self.experiment.limit
+        search.on_progress, self.experiment.on_work = self._record, self._tell
         answers = solve(search)
         for attempt in itertools.count(1):
-            self.lab.limit = (1 - _KEPT_FOR_THE_CHECK) * limit
+            self.experiment.limit = (1 - _KEPT_FOR_THE_CHECK) * limit
             with self._stopping():
                 search.accept(next(answers))
-            self.lab.limit, supported = limit, self._check()
+            self.experiment.limit, supported = limit, self._check()
             best = search.best
             agreed = supported if best.feasible else self._support != Support.MET
             if self._stop or agreed or attempt == _MOST_ATTEMPTS:
@@ -75,19 +75,19 @@ class Run:
 
     def _check(self) -> bool:
         """Measure the best point afresh. Whether that shows the constraints met."""
-        lab, search, problem = self.lab, self.search, self.search.problem
+        experiment, search, problem = self.experiment, self.search, self.search.problem
         self.objective, self.metrics, self.slacks, self.warnings, self._doubtful = UNKNOWN, {}, [], [], []
-        self.survey = None
+        self.batch_means = None
         self._support = Support.UNDECIDED if problem.goals.simulated else Support.MET
         unstable = isinstance(self._stop, UnstableError) or getattr(self._stop, "kind", "") == "stability"
         if unstable or search.region.loads(search.best.point) is None:
             return False
-        interrupted, searched = isinstance(self._stop, KeyboardInterrupt), lab.steps
+        interrupted, searched = isinstance(self._stop, KeyboardInterrupt), experiment.steps
         most = max(searched / 3, 5e4 / search.tolerance / problem.simulator.cost)
         if interrupted:
-            lab.limit, most = lab.steps + 3e8 / problem.simulator.cost, 1e8 / problem.simulator.cost
+            experiment.limit, most = experiment.steps + 3e8 / problem.simulator.cost, 1e8 / problem.simulator.cost
         with self._stopping(), after_ctrl_c() if interrupted else nullcontext():
-            fresh = check.Check(lab, problem, search.best.point, search.tolerance)
+            fresh = check.Check(experiment, problem, search.best.point, search.tolerance)
             try:
                 fresh.measure(most / 4 if problem.goals.simulated and not self._stop else most)
             except OutOfEffort:
@@ -96,23 +96,27 @@ class Run:
             try:
                 fresh.decide(most if self._stop else 6 * most)
             finally:
-                self.survey = survey = fresh.survey
+                self.batch_means = batch_means = fresh.batch_means
                 self.warnings = fresh.warnings
-                self.objective, self.metrics, self.slacks = survey.objective(), survey.metrics(), survey.constraints()
-                self.by_slot, (self._support, self._doubtful) = survey.by_slot(), fresh.support()
-            if self._support == Support.UNDECIDED and lab.left < survey.steps / 8:
+                self.objective, self.metrics, self.slacks = (
+                    batch_means.objective(),
+                    batch_means.metrics(),
+                    batch_means.constraints(),
+                )
+                self.by_slot, (self._support, self._doubtful) = batch_means.by_slot(), fresh.support()
+            if self._support == Support.UNDECIDED and experiment.left < batch_means.steps / 8:
                 self._stop = self._stop or OutOfEffort()
             if search.best.feasible and (
                 isinstance(self._stop, OutOfEffort) or (not self._stop and self._support == Support.MET)
             ):
-                self.baseline = check.baseline(lab, search.region, min(survey.steps, most) / 8)
+                self.baseline = check.baseline(experiment, search.region, min(batch_means.steps, most) / 8)
         return self._support == Support.MET
 
     def _record(self, found: Evidence) -> None:
         problem = self.search.problem
         value, half = problem.goals.sign * found.cost, 1.96 * found.cost_error
         objective = Estimate(value, value - half, value + half)
-        x, steps = reported(problem, found.point), self.lab.steps
+        x, steps = reported(problem, found.point), self.experiment.steps
         if self.history and math.isnan(self.history[-1].objective.value):
             self.history.pop()  # The search went on before it had measured that point.
         if self.history and self.history[-1].x == x and not (found.intervals or self.history[-1].intervals):
@@ -124,4 +128,6 @@ class Run:
         if self.progress:
             closeness = min(self.search.tolerance / (self.search.best.gap or self.search.tolerance), 1)
             share = closeness**2 if self.search.problem.goals.simulated else closeness
-            self.progress(self.lab.steps, min(max(0.85 * share, self.lab.steps / self.lab.limit), 1.0))
+            self.progress(
+                self.experiment.steps, min(max(0.85 * share, self.experiment.steps / self.experiment.limit), 1.0)
+            )

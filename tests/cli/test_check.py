@@ -12,7 +12,7 @@ from sa_opt import Network, Parameter, Problem, Queue, Station
 from sa_opt.cli import main
 from sa_opt.job import KINDS
 from sa_opt.reviews import summaries_of
-from sa_opt.simulation.lab import Lab
+from sa_opt.simulation.experiment import Experiment
 from sa_opt.tables import History
 
 JOB = """
@@ -30,7 +30,7 @@ servers = "agents"
 
 @pytest.fixture(autouse=True)
 def _no_simulation(monkeypatch):
-    monkeypatch.delattr(Lab, "run")
+    monkeypatch.delattr(Experiment, "run")
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@
 import pytest
 
 from sa_opt import Network, Parameter, Problem, Stage, Station, SupplyChain, estimators
-from sa_opt.simulation.lab import Lab
+from sa_opt.simulation.experiment import Experiment
 from sa_opt.simulation.placement import inward
 from sa_opt.simulation.sampler import Sampler
 
@@ -27,7 +27,7 @@ DISPATCH = Problem(
 
 
 def measured(problem, at, steps, widths, estimator=estimators.finite_difference):
-    sampler = Sampler(Lab(0, 1), problem, list(widths), estimator)
+    sampler = Sampler(Experiment(0, 1), problem, list(widths), estimator)
     sampler.settle(at)
     return sampler.measure([at], steps, widths)[0]
 

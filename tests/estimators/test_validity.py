@@ -7,7 +7,7 @@ from scipy import stats
 import sa_opt
 from benchmarks.exact import queues
 from sa_opt import InputError, Inventory, JobClass, Network, Parameter, Problem, Queue, Station, Visit
-from sa_opt.simulation.lab import Lab
+from sa_opt.simulation.experiment import Experiment
 from sa_opt.simulation.sampler import Sampler
 from tests.support import around, assert_agrees, slopes_of
 
@@ -143,7 +143,7 @@ def test_one_parameter_has_two_estimators_each_for_its_own_metrics(stations):
     desks = {f"s{i}": Station(arrivals=POISSON, service="gamma(1 / x, 1)") for i in range(stations)}
     objective = " + ".join(f"({name}.wait + {name}.jobs + 9 * {name}.wait_over(1)) / {stations}" for name in desks)
     problem = Problem(model=Network(stations=desks), parameters=around(AT), minimize=objective)
-    sampler = Sampler(Lab(0, 1), problem, ["x"], None)
+    sampler = Sampler(Experiment(0, 1), problem, ["x"], None)
     assert sampler.estimators == {"x": "pathwise, y-star"}
     (found,) = sampler.measure([AT], 3_000_000, {})
     exact = slopes_of(lambda x: 1 / (x * (x - 1)) + 1 / (x - 1) + 9 * np.exp(1 - x) / x, AT)

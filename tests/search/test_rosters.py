@@ -12,7 +12,7 @@ from sa_opt.search.race import Race
 from sa_opt.search.region import Region
 from sa_opt.search.structure import Structure
 from sa_opt.simulation.chains import Chains
-from sa_opt.simulation.lab import Lab
+from sa_opt.simulation.experiment import Experiment
 
 
 def roster(rates, speed, limit=0.3):
@@ -43,7 +43,9 @@ def test_a_promise_in_every_slot_is_kept_with_the_fewest_staff():
 def linked_slots(speed):
     problem = roster([4 * speed] * 48, speed)
     region, point = Region(problem), dict.fromkeys(problem.parameters, 7.0)
-    race = Race(region, Chains(Lab(0, 1), problem.simulator, problem.goals.totals), problem.simulator.cycle_steps / 2)
+    race = Race(
+        region, Chains(Experiment(0, 1), problem.simulator, problem.goals.totals), problem.simulator.cycle_steps / 2
+    )
     links = windows.learn(race, point, Structure.unknown(race), 4e8).links
     return sorted(set(race.slots[links[20]].tolist()))
 

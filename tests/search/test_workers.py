@@ -4,16 +4,16 @@ import joblib
 import pytest
 
 import sa_opt
-from sa_opt.simulation import lab
+from sa_opt.simulation import experiment
 from tests.search import known
 
 
 @pytest.fixture(autouse=True)
 def dispatches(monkeypatch):
     """Hand out even small pieces of work, and count how often."""
-    calls, dispatch = [], lab._dispatch
-    monkeypatch.setattr(lab, "_WORTH_DISPATCH", 2e6)
-    monkeypatch.setattr(lab, "_dispatch", lambda *arguments: calls.append(1) or dispatch(*arguments))
+    calls, dispatch = [], experiment._dispatch
+    monkeypatch.setattr(experiment, "_WORTH_DISPATCH", 2e6)
+    monkeypatch.setattr(experiment, "_dispatch", lambda *arguments: calls.append(1) or dispatch(*arguments))
     return calls
 
 

@@ -28,8 +28,8 @@ from sa_opt.batch.tuning import Answer
 from sa_opt.errors import InputError
 from sa_opt.pooling import for_one_row, is_pooled
 from sa_opt.results import Estimate
+from sa_opt.verbs.batch_means import estimates
 from sa_opt.verbs.common import reported
-from sa_opt.verbs.survey import estimates
 
 _FOR_THE_CURVE, _FOR_A_CHECK = 0.5, 0.25
 """Shares of a row's steps."""

@@ -15,11 +15,11 @@ from sa_opt.errors import InputError, UnstableError
 from sa_opt.problem import Problem
 from sa_opt.search.region import Region
 from sa_opt.simulation.chains import Chains, in_whole_cycles, run_totals
-from sa_opt.simulation.lab import Lab
+from sa_opt.simulation.experiment import Experiment
 from sa_opt.simulation.placement import FULL
+from sa_opt.verbs.batch_means import BatchMeans
 from sa_opt.verbs.common import shortness
 from sa_opt.verbs.minimize import minimize
-from sa_opt.verbs.survey import Survey
 
 WARM_UP = 2
 """In batches."""
@@ -30,7 +30,7 @@ _PATIENCE = 5e8
 class Simulations:
     def __init__(self, problem: Problem, key: str, memo: Memo) -> None:
         self.problem, self.region, self._key, self._memo = problem, Region(problem), key, memo
-        self._matrix = Chains(Lab(0, 1), problem.simulator, problem.goals.totals).matrix
+        self._matrix = Chains(Experiment(0, 1), problem.simulator, problem.goals.totals).matrix
         self._settings: dict[Values, Any] = {}
         self._seed = functools.cache(lambda *purpose: int(fingerprint(key, *purpose)[:10], 16) << 22)
 
@@ -62,7 +62,7 @@ class Simulations:
         return None
 
     def _relaxation(self, values: Values) -> float | None:
-        chains = Chains(Lab(self._seed("pilot"), 1), self.problem.simulator, self.problem.goals.totals)
+        chains = Chains(Experiment(self._seed("pilot"), 1), self.problem.simulator, self.problem.goals.totals)
         try:
             chains.settle(self.setting(values), at_most=4 * _PATIENCE / chains.simulator.cost, patience=_PATIENCE)
         except UnstableError:
@@ -91,21 +91,21 @@ class Simulations:
         return self._memo.fact(f"check {values} {steps} {most}", lambda: self._check(values, steps, most))
 
     def _check(self, values: Values, steps: int, most: float) -> dict[str, Any] | None:
-        pilot = Lab(self._seed("settling"), 1)
+        pilot = Experiment(self._seed("settling"), 1)
         chains = Chains(pilot, self.problem.simulator, self.problem.goals.totals)
         try:
-            survey = Survey(self.problem, chains, self.point(values))
-            chains.settle(survey.setting, at_most=most / 2, patience=_PATIENCE)
-            chains.lab = Lab(self._seed("check", steps), 1)
-            survey.extend(max(steps, min(400 * chains.relaxation, most)))
+            batch_means = BatchMeans(self.problem, chains, self.point(values))
+            chains.settle(batch_means.setting, at_most=most / 2, patience=_PATIENCE)
+            chains.experiment = Experiment(self._seed("check", steps), 1)
+            batch_means.extend(max(steps, min(400 * chains.relaxation, most)))
         except UnstableError:
             return None
         return {
-            "rates": survey.rates().tolist(),
-            "metrics": {name: dataclasses.astuple(estimate) for name, estimate in survey.metrics().items()},
-            "warnings": [*survey.warnings(), *shortness(chains, survey.steps)],
-            "measured": chains.lab.steps,
-            "steps": pilot.steps + chains.lab.steps,
+            "rates": batch_means.rates().tolist(),
+            "metrics": {name: dataclasses.astuple(estimate) for name, estimate in batch_means.metrics().items()},
+            "warnings": [*batch_means.warnings(), *shortness(chains, batch_means.steps)],
+            "measured": chains.experiment.steps,
+            "steps": pilot.steps + chains.experiment.steps,
         }
 
     def search(self, options: dict[str, Any], **keys: Any) -> dict[str, Any]:

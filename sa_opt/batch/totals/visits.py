@@ -13,7 +13,7 @@ from sa_opt.batch.tuning import Answer, Task, attempt
 from sa_opt.batch.workers import Workers
 from sa_opt.presentation.progress import RowProgress
 from sa_opt.problem import Problem
-from sa_opt.simulation.lab import quiet_numerics
+from sa_opt.simulation.experiment import quiet_numerics
 
 
 class Errand(NamedTuple):

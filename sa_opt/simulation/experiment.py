@@ -19,7 +19,7 @@ _ROUND = 4e9
 """Nanoseconds of work to hand out at once, so that Ctrl-C and the progress bar stay prompt."""
 
 
-class Lab:
+class Experiment:
     """Seeds are drawn here in one order, and the work is cut up without regard to the number of workers.
 
     So one seed gives the same numbers on any machine and any back end.

@@ -28,7 +28,7 @@ def estimates(values: np.ndarray, noise: np.ndarray) -> list[Estimate]:
     return [Estimate(*ends) for ends in zip(values.tolist(), low.tolist(), high.tolist(), strict=True)]
 
 
-class Survey:
+class BatchMeans:
     """Call `extend` one or more times; the estimates use all that has been run.
 
     A metric is *empty* if nothing counted towards it. If nothing comes its way either, a promise on it holds. Otherwise
