@@ -10,6 +10,7 @@ from sa_opt.models.base import Point
 from sa_opt.search.race import Race
 from sa_opt.search.retuning import at_the_same_loads, retuned
 from sa_opt.search.search import Search
+from sa_opt.search.settings import COMFORTABLE
 from sa_opt.search.structure import Structure
 from sa_opt.simulation.placement import FULL
 
@@ -138,6 +139,8 @@ class Effects:
         point = self.point(row)
         if not self._search.region.continuous or all(self[move].tuned_to <= tolerance for move in row):
             return point
+        if self._is_strained(point):
+            return point if len(row) == 1 else None
         found = retuned(self._search, point, self.shown, tolerance)
         if found is None or (self.must_be_feasible and not found.feasible):
             return None
@@ -146,6 +149,11 @@ class Effects:
             slop = min(found.gap, tolerance) / len(row)
             self._known[move] = self[move]._replace(changes=changes, tuned_to=tolerance, slop=slop)
         return self.point(row)
+
+    def _is_strained(self, point: Point) -> bool:
+        """Whether the bounds left it far nearer to full load than the centre. Tuning there is slow, and gains little."""
+        load = self._search.region.top_load
+        return load(point) > max(COMFORTABLE, (1 + load(self.centre)) / 2)
 
 
 def _in_order(moves: Sequence[Move], spare: Sequence[Move]) -> list[tuple[Move, bool]]:

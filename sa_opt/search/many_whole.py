@@ -103,7 +103,7 @@ def _other_minima(
         rival = _descent(search, best, start)
         end = rival.run(tolerance, thorough=False, give_up=give_up)
         beaten.update(rival.path)
-        if end and end.feasible:
+        if end and end.feasible and all(rival.path[-1] != other.path[-1] for other in found):
             found.append(rival)
             selection = _selection(search, best, evidence)
             if not evidence.feasible or selection.winner([best.centre, end.point], tolerance / 2) == end.point:
