@@ -80,6 +80,7 @@ class Iteration:
         if state.curvature.fits:
             multipliers = state.answer.multipliers if state.answer else np.zeros(len(self.oracle.equations))
             hessian = (upper + 2 * lower) / 3 + gain * trust.damping(lagrangian(measured.slope_noise, multipliers))
+            hessian = self._local(hessian, measured.scale) if self.target.valley < 1 else hessian
         else:
             hessian = upper * (np.abs(measured.slopes[0]).max() + self.target.tolerance * measured.scale)
         return self._projected(u, measured, hessian, gain, state.radius)
@@ -115,15 +116,19 @@ class Iteration:
         return replace(state, answer=answer, trusted=trusted, curvature=curvature, window=window, effort=effort)
 
     def _bounded(self, state: State, u: np.ndarray) -> Answer:
-        """Where the objective is flat, ruling out a gain anywhere in the box can take for ever. So once the oracle's
-        patience is spent, only a gain nearby has to be ruled out, and the answer says so."""
+        """Where the objective is flat, ruling out a gain anywhere in the box can take for ever. So in known valleys, or
+        once the oracle's patience is spent, only a gain nearby has to be ruled out, and the answer says so."""
         (centre, mean), hessian = state.window.mean, state.curvature.convex.lower
         answer = bound_gap(self.oracle, hessian, centre, mean, u, self.target)
-        if not answer.meets(self.target) and state.spent > self.oracle.patience:
-            floor = 2 * self.target.tolerance * mean.scale / (math.sqrt(len(u)) * settings.NEARBY**2)
-            local = bound_gap(self.oracle, at_least(hessian, floor), centre, mean, u, self.target)
+        if not answer.meets(self.target) and (self.target.valley < 1 or state.spent > self.oracle.patience):
+            local = bound_gap(self.oracle, self._local(hessian, mean.scale), centre, mean, u, self.target)
             answer = local._replace(low=answer.low, high=answer.high, flat=True) if local.meets(self.target) else answer
         return answer if state.curvature.covers(answer.u) else Answer.unsettled(u, mean, answer.multipliers)
+
+    def _local(self, hessian: np.ndarray, scale: float) -> np.ndarray:
+        """H, raised so that a slope is followed only as far as is nearby."""
+        nearby = np.clip(self.target.valley, settings.NEARBY / 10, settings.NEARBY)
+        return at_least(hessian, 2 * self.target.tolerance * scale / (math.sqrt(len(hessian)) * nearby**2))
 
     def _in_doubt(self, state: State, answer: Answer, stopping: bool, effort: float) -> bool:
         """Whether the curvature is worth measuring again with `effort`. It is looked at harder before stopping,

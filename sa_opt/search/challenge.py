@@ -80,7 +80,7 @@ def suspects(search: Search, selection: Selection, tuning: Tuning) -> list[str]:
 
 
 def _lines(search: Search, selection: Selection, tuning: Tuning) -> tuple[list[list[Point]], list[list[Point]]]:
-    """Those along each suspect, from the ends of its plateau; and those along the flattest valley and the rest."""
+    """Those along each suspect, from the ends of its plateau; then the rest, the flattest valley and the ridge."""
     region, point, named = search.region, tuning.evidence.point, suspects(search, selection, tuning)
     close, broad, fine = [], [], lines.FINE
     for name, axis in zip(region.free, np.eye(len(region.free)), strict=True):
@@ -94,4 +94,6 @@ def _lines(search: Search, selection: Selection, tuning: Tuning) -> tuple[list[l
     valley = eigen(tuning.state.curvature.convex.upper)[1][:, 0] if tuning.state.curvature.full else np.zeros(1)
     if np.count_nonzero(valley) > 1:
         broad.append(lines.along(region, point, valley, fine if named else lines.COARSE))
+    if (together := np.isin(region.free, thresholds(search))).sum() > 1:  # The tightest one may hold back the rest.
+        broad.append(lines.along(region, point, 1.0 * together, fine))
     return close, broad

@@ -35,7 +35,7 @@ def solve(search: Search, screening: Screening) -> Iterator[Evidence]:
     rough = search.tolerance < ROUGH and len(search.region.free) > 1 and bool(thresholds(search))
     first = ROUGH if rough else search.tolerance
     if rough and len(search.region.free) > FEW and not search.problem.goals.simulated:
-        start, search.reach, search.least_effort = approach(
+        start, search.valley, search.least_effort = approach(
             search, screening.selection.race, screening.starts[0], first / 2
         )
         screening = screening._replace(starts=[start])

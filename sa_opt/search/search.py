@@ -1,12 +1,12 @@
 """What the parts of one search share."""
 
+import math
 from collections.abc import Callable
 
 from sa_opt.errors import UnstableError
 from sa_opt.estimators import Estimator
 from sa_opt.models.base import Point
 from sa_opt.optimizers import Optimizer
-from sa_opt.optimizers.settings import FIRST_REACH
 from sa_opt.problem import Problem
 from sa_opt.search.evidence import DeadEnd, Evidence
 from sa_opt.search.race import Race
@@ -42,8 +42,8 @@ class Search:
         self.chains = self.sampler.choices.full
         self.standards = Standards(experiment, self.problem, tolerance)
         self.best = Evidence(first_guess(region))
-        self.reach, self.least_effort = FIRST_REACH, 0.0
-        """For each gradient search: how far its first probes go, and the fewest steps that show a useful slope."""
+        self.valley, self.least_effort = math.inf, 0.0
+        """For each gradient search: how wide the valleys are, if known, and the fewest steps that show a useful slope."""
         self.arithmetic = 0.0
         self.dead_end: DeadEnd | None = None
         """The last that a trial ran into, to be reported if all of them do."""

@@ -8,10 +8,13 @@ from sa_opt.models.base import Point
 from sa_opt.optimizers.gap import Target
 from sa_opt.optimizers.optimizer import iteration_of
 from sa_opt.optimizers.protocol import Impassable, Infeasible
+from sa_opt.optimizers.settings import FIRST_REACH
 from sa_opt.search.evidence import DeadEnd, Evidence
 from sa_opt.search.oracle import SimulationOracle
 from sa_opt.search.search import Search
 
+_A_STEP = 5e6
+"""Nanoseconds of simulation that take about as long as the arithmetic of one step does."""
 _BLUR = 0.4
 """How far smoothing can move the least of a kinked objective, as a share of the width."""
 
@@ -24,18 +27,20 @@ class Tuning:
         shown = np.arange(len(search.problem.goals.simulated)) if shown is None else shown
         self.oracle = SimulationOracle(search.region, search.sampler, start, shown, search.least_effort)
         iteration = iteration_of(search.optimizer, self.oracle, Target(0))
-        self.state = iteration.init(search.region.unit_of(start), search.reach)
+        self.state = iteration.init(search.region.unit_of(start), min(search.valley, FIRST_REACH))
         self.evidence = Evidence(start)
 
     def run(self, tolerance: float, cautious: bool = True, publicly: bool = False) -> Evidence:
         """Follow the gradient to the stopping rule. If `publicly`, each answer becomes the search's best."""
         search = self._search
-        iteration = iteration_of(search.optimizer, self.oracle, Target(tolerance, search.standards.caution * cautious))
+        target = Target(tolerance, search.standards.caution * cautious, search.valley)
+        iteration = iteration_of(search.optimizer, self.oracle, target)
         try:
             if self.state.answer:
                 self.oracle.resume(self.state.u)
             while True:
                 self.state = iteration.step(self.state)
+                search.arithmetic += _A_STEP
                 done = iteration.terminate(self.state)
                 if done or publicly:
                     self.evidence = self._read()
