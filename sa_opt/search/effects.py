@@ -151,7 +151,7 @@ class Effects:
         return self.point(row)
 
     def _is_strained(self, point: Point) -> bool:
-        """Whether the bounds left it far nearer to full load than the centre. Tuning there is slow, and gains little."""
+        """Whether the bounds left it far nearer to full load than the centre. Tuning there is slow and futile."""
         load = self._search.region.top_load
         return load(point) > max(COMFORTABLE, (1 + load(self.centre)) / 2)
 

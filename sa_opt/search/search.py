@@ -43,7 +43,7 @@ class Search:
         self.standards = Standards(experiment, self.problem, tolerance)
         self.best = Evidence(first_guess(region))
         self.valley, self.least_effort = math.inf, 0.0
-        """For each gradient search: how wide the valleys are, if known, and the fewest steps that show a useful slope."""
+        """For gradient searches: the valleys' width, if known, and the fewest steps that show a useful slope."""
         self.arithmetic = 0.0
         self.dead_end: DeadEnd | None = None
         """The last that a trial ran into, to be reported if all of them do."""
