@@ -22,9 +22,9 @@ def bowl(x):
 
 @both
 def test_the_intervals_cover_and_have_the_efficient_width(kind):
-    found = [kind().minimize(noisy(bowl, seed), BOX, tolerance=1e-4) for seed in range(40)]
+    found = [kind().minimize(noisy(bowl, seed), BOX, tolerance=1e-4) for seed in range(120)]
     assert {solution.status for solution in found} == {"converged"}
-    assert 0.87 <= np.mean([(solution.low <= BEST) & (solution.high >= BEST) for solution in found]) <= 1
+    assert 0.88 <= np.mean([(solution.low <= BEST) & (solution.high >= BEST) for solution in found]) <= 1
     least = np.sqrt(np.diag(np.linalg.inv(HESSIAN @ HESSIAN)))
     errors = np.array([(solution.x - BEST) * np.sqrt(solution.calls) / least for solution in found])
     assert 0.8 < np.sqrt(np.mean(errors**2)) < 2
