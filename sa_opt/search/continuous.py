@@ -13,6 +13,7 @@ import numpy as np
 from sa_opt.models.base import Point
 from sa_opt.search import lines, plateaus
 from sa_opt.search.approach import approach
+from sa_opt.search.boundary import edge
 from sa_opt.search.challenge import challenge, suspects, thresholds
 from sa_opt.search.evidence import DeadEnd, Evidence, Scope
 from sa_opt.search.region import Region
@@ -22,6 +23,8 @@ from sa_opt.search.selection import Selection
 from sa_opt.search.settings import FEW, ROUGH
 from sa_opt.search.tuning import Tuning
 
+_WITHIN_THE_EDGE = 40
+"""Probes to the way back to a point that broke the constraints. The first step can then go an eighth of that way."""
 _MOST_RESTARTS = 3
 """For each parameter. Where noise keeps finding small gains, the claim is then only about points nearby."""
 
@@ -40,8 +43,13 @@ def solve(search: Search, screening: Screening) -> Iterator[Evidence]:
         )
         screening = screening._replace(starts=[start])
     tuning = _first_tuning(search, screening, first)
-    if not tuning.evidence.feasible:
+    if not tuning.evidence.feasible and (found := edge(screening.selection, tuning.evidence.point, screening.sample)):
+        tuning = Tuning(search, found.point, reach=found.distance / _WITHIN_THE_EDGE)
+        if not tuning.run(first, publicly=True).feasible:
+            yield Evidence(found.point, shortfall="the slopes lead away from the points that meet the constraints")
+    elif not tuning.evidence.feasible:
         yield replace(tuning.evidence, scope=_scope(search))
+    if not tuning.evidence.feasible:
         tuning = Tuning(search, tuning.evidence.point)
         tuning.run(first, publicly=True)
     selection = screening.selection.refitted(search.sampler.lead.relaxation)
