@@ -31,7 +31,7 @@ FAMILIES: dict[Family, tuple[str, dict[int, int]]] = {
 }
 """The kind of each family's parameters, and how many problems are drawn at each size."""
 
-FIRST_SEED = 5000
+FIRST_SEED = 6000
 GROWTH = (3, 10, 30, 100)
 LENGTHS = (300, 3000)
 """A rival's steps in a run, for each parameter. It is given the better of the two."""

@@ -15,7 +15,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from sa_opt.models.base import Point
-from sa_opt.search import knapsack, structure, windows
+from sa_opt.search import knapsack, plateaus, structure, windows
 from sa_opt.search.additive import Aims, Table, tabulate
 from sa_opt.search.effects import Effects, Move
 from sa_opt.search.evidence import Evidence
@@ -29,6 +29,8 @@ _WORTH_A_STEP = 0.25
 """The share of the tolerance that a step must gain. Smaller gains stay within the bound."""
 _A_MOVE = 1e6
 """Nanoseconds of simulation that take about as long as weighing one move against the others does."""
+_PATIENCE = 3
+"""Steps that may go wrong before the structure is tested, and the factor by which that number then grows."""
 _FAR = 10
 """Tolerances of gap at which one more level will not do."""
 _MANY = 64
@@ -56,6 +58,8 @@ class FittedDescent:
         self.tuned, self._tuned_to = Evidence(effects.centre, feasible=False), math.inf
         self._tested: tuple[int, tuple[float, ...]] | None = None
         self._idle: list[str] = []
+        self._walked: set[tuple[str, tuple[float, ...]]] = set()
+        self._surprises, self._patience = 0, _PATIENCE
         self._weighed = 0.0
         """The arithmetic spent at this centre."""
         self._learnt_at = search.region.whole_part(effects.centre)
@@ -79,12 +83,19 @@ class FittedDescent:
             step = self._cautious(table, tolerance)
             if len(step.moves) and step.gain > _WORTH_A_STEP * tolerance:
                 self._try(aims, table, step.moves, tolerance)
+                if self._surprises >= self._patience:
+                    self._patience *= _PATIENCE
+                    self._relearn(tolerance)
                 continue
             sure = bool(np.all(table.values[1:] + self._search.standards.caution * table.errors[1:] <= 0))
             margin = self._search.standards.margin(tolerance) if len(table.values) > 1 else 0.0
             hope = self._hopeful(table, sure, margin, tolerance)
             gap = hope.bound + PROBABLY * aims.unseen(self.top)[0] + _SLOP * tolerance * bool(self._region.continuous)
             hoped = [table.moves[k] for k in hope.moves]
+            idle = (move for move, row in zip(table.moves, table.changes, strict=True) if not row.any())
+            self._idle = list(dict.fromkeys(self._names[move.owner] for move in idle))
+            if self._leave_plateaus():
+                continue
             if sure and (held_back := self._held_back(aims, table, hope.moves, margin)) > tolerance:
                 self._rise(self.top + 1 + int(held_back > _FAR * tolerance), table)
             elif not (gap <= tolerance if sure else hope.violation > 0):
@@ -92,8 +103,6 @@ class FittedDescent:
             elif not self._widen([*hoped, *self._faint(table, tolerance)]) and not (
                 thorough and self._relearn(tolerance)
             ):
-                idle = (move for move, row in zip(table.moves, table.changes, strict=True) if not row.any())
-                self._idle = list(dict.fromkeys(self._names[move.owner] for move in idle))
                 self.gap = gap
                 cost, error = self.effects.race.cost_of(self.centre)
                 feasible, prices = sure and self.tuned.feasible, self.tuned.prices
@@ -291,6 +300,7 @@ class FittedDescent:
 
     def _distrust(self, moves: Sequence[Move]) -> None:
         """The effects of `moves` did not add up. Allow fewer together or, if they are few already, not these."""
+        self._surprises += 1
         taken = np.bincount([move.owner for move in moves], minlength=len(self._names))
         most = int((self.effects.structure.groups @ taken).max(initial=0))
         conflicts = self.effects.structure.conflicts
@@ -329,6 +339,22 @@ class FittedDescent:
 
     # The edge of what has been looked at
 
+    def _leave_plateaus(self) -> bool:
+        """Take idle parameters to where they begin to matter, since long moves would jump the valley there."""
+        race, point, used = self.effects.race, dict(self.centre), self._search.problem.simulator.used
+        for name in self._idle:
+            if name in used and (name, self.path[-1]) not in self._walked:
+                self._walked.add((name, self.path[-1]))
+                point[name] = plateaus.at_the_edge(race, point, name, *plateaus.ends(race, point, name, self.top))
+        whole = self._region.whole_part(point)
+        far = np.abs(np.subtract(whole, self.path[-1])) / self._units > self._least_reach
+        if not far.any() or whole in self.path:
+            return False
+        self._reach[far], self._refuted = 1, []
+        self.effects.recentre(point)
+        self.path.append(whole)
+        return True
+
     def _faint(self, table: Table, tolerance: float) -> list[Move]:
         """The moves that change the cost too little to show that going further cannot help."""
         faint = np.abs(table.changes[:, 0]) - PROBABLY * table.change_errors[:, 0] < tolerance / len(self._names) / 4
@@ -352,7 +378,9 @@ class FittedDescent:
         if (leaking & known.links.any(axis=0)).any():
             known = structure.learn(race, self.centre, known, max(int(work / race.work(0) / 16), 2))
             leaking = structure.leaks(race, self.centre, known, tolerance, work)
-        return effects.restructure(structure.with_shared(known, leaking))
+        if changed := effects.restructure(structure.with_shared(known, leaking)):
+            self._refuted, self._together, self._overall = [], max(self._together, 2), len(self._names)
+        return changed
 
 
 def is_worth_learning(search: Search) -> bool:

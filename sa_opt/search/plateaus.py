@@ -54,6 +54,12 @@ def way_out(race: Race, point: Point, name: str) -> float:
     return float(above - below) if below or above else np.nan
 
 
+def at_the_edge(race: Race, point: Point, name: str, low: float, high: float) -> float:
+    """If the plateau from `low` to `high` runs to one bound, its other end. Otherwise the value at `point`."""
+    at_low, at_high = low == race.region.problem.low[name], high == race.region.problem.high[name]
+    return point[name] if at_low == at_high else high if at_low else low
+
+
 def tidied(race: Race, evidence: Evidence, suspects: Iterable[str], tolerance: float) -> Evidence:
     """Name those of `suspects` that have no effect. If a plateau runs to a bound, go to its other end.
 
@@ -66,8 +72,6 @@ def tidied(race: Race, evidence: Evidence, suspects: Iterable[str], tolerance: f
             continue
         low, high = ends(race, point, name, level)
         if low < high:
-            found[name] = low, high
-            if (low == problem.low[name]) != (high == problem.high[name]):
-                point[name] = high if low == problem.low[name] else low
+            found[name], point[name] = (low, high), at_the_edge(race, point, name, low, high)
     intervals = {name: found.get(name, interval) for name, interval in evidence.intervals.items()}
     return replace(evidence, point=point, plateaus=found, intervals=intervals)

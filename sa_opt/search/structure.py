@@ -24,6 +24,8 @@ _SEEN = 0.25
 _NEGLIGIBLE = 0.015
 """A parameter that explains less of a counter's whole variance is left out, however sure the link."""
 _MOST_LINKS = 6
+_GROUPS = 8
+"""In a test for leaks. A group hides a leak into any counter to which one of its members is linked."""
 _UNEXPLAINED = 0.25
 """A counter with more of its variance left over than this, noise apart, is taken to depend on everything."""
 
@@ -109,17 +111,17 @@ def learn(race: Race, centre: Point, known: Structure, length: int) -> Structure
 def leaks(race: Race, centre: Point, known: Structure, tolerance: float, work: float) -> np.ndarray:
     """The counters that matter, and that move with parameters to which they are not linked.
 
-    Many weak links can add up, though none shows alone. So half of the parameters move together, and then the other
-    half, on common random numbers. The runs grow until any leak is clear or small, or they have taken `work`.
+    Many weak links can add up, though none shows alone. So the parameters move in a few random groups, on common
+    random numbers: up and then down, since one on a plateau shows only one way. The runs grow until any leak is clear or
+    small, or they have taken `work`.
     """
     region, linked = race.region, np.vstack(known.moved)
     low, here, high = _alternatives(region, centre).T
-    half = race.experiment.random.permutation(len(here)) % 2 == 0
-    halves = [moved & (low < high) for moved in (half, ~half)]
-    values = np.where(high > here, high, low)
-    points = [{**centre, **dict(zip(region.free, np.where(m, values, here).tolist(), strict=True))} for m in halves]
-    found = np.zeros(race.width, bool)
-    for moved, point in zip(halves, points, strict=True):
+    groups = race.experiment.random.permutation(len(here)) % _GROUPS
+    trials = [(groups == group) & (values != here) for group in range(_GROUPS) for values in (low, high)]
+    found, work = np.zeros(race.width, bool), work / max(sum(moved.any() for moved in trials), 1)
+    for moved, values in zip(trials, itertools.cycle((low, high))):
+        point = {**centre, **dict(zip(region.free, np.where(moved, values, here).tolist(), strict=True))}
         watched = ~linked[moved].any(axis=0)
         for level in itertools.count(1) if watched.any() and moved.any() else ():
             if len(runners := race.run([centre, point], level)) < 2:
@@ -131,7 +133,7 @@ def leaks(race: Race, centre: Point, known: Structure, tolerance: float, work: f
                 watched & (change > 0.5) & (change > statistics.t_quantile(len(noise), _RISK / 10 / race.width) * error)
             )
             found |= clear
-            if clear.any() or np.all((change + PROBABLY * error)[watched] < 1) or 4 * race.work(level + 1) > work:
+            if clear.any() or np.all((change + PROBABLY * error)[watched] < 1) or 2 * race.work(level + 1) > work:
                 break
     return found
 

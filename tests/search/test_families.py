@@ -20,7 +20,8 @@ from benchmarks.families import stations, stores
         (stations.lost_calls, 1, 1),
         (stations.ring, 4, 1),
         (stores.levels, 20, 1),  # A short race sees no shortage of one part, and so a sure gain from less of it.
-        (stores.echelons, 4, 1),
+        (stores.echelons, 6, 5016),  # From far up a plateau, moves that double in length jump the valley.
+        (stores.fill_rate, 1, 5000),  # One step goes from ample stock to none, where the fill rate is flat again.
     ],
     ids=lambda value: getattr(value, "__name__", None),
 )
