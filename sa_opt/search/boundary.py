@@ -1,7 +1,7 @@
 """Find the edge of the constraints by bisection, where the gradient has stepped over it.
 
-A fill rate is flat both where stock is ample and where there is none. One long step can go from the first to the second,
-and no slope then leads back.
+A fill rate is flat both where stock is ample and where there is none. One long step can go from the first to the
+second, and no slope then leads back.
 """
 
 from collections.abc import Sequence

@@ -112,8 +112,8 @@ def leaks(race: Race, centre: Point, known: Structure, tolerance: float, work: f
     """The counters that matter, and that move with parameters to which they are not linked.
 
     Many weak links can add up, though none shows alone. So the parameters move in a few random groups, on common
-    random numbers: up and then down, since one on a plateau shows only one way. The runs grow until any leak is clear or
-    small, or they have taken `work`.
+    random numbers: up and then down, since one on a plateau shows only one way. The runs grow until any leak is clear
+    or small, or they have taken `work`.
     """
     region, linked = race.region, np.vstack(known.moved)
     low, here, high = _alternatives(region, centre).T
