@@ -135,6 +135,8 @@ class Iteration:
         and where its own noise is what keeps the run from stopping."""
         window, curvature, mean = state.window, state.curvature, answer.measurement
         due = curvature.doubt > settings.MOST_DOUBT and window.spent > 3 * curvature.effort
+        if stopping and self.target.valley < 1:
+            due = False  # Beside a plateau H is about 0, so its relative error never falls, and the bound floors it.
         if due and (stopping or window.spent > 8 * curvature.effort or self._gap_is_doubt(state, answer)):
             return True
         if not stopping and window.additions % 4:
