@@ -14,7 +14,7 @@ __all__ = ["launch", "main"]
 def launch() -> None:
     """Run `main` as a process of its own. Idle BLAS threads, and collecting Numba's objects, would only delay it."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(200_000)
+    gc.set_threshold(10_000)  # Any higher, and a long search piles up arrays that only the collector frees.
     atexit.register(gc.freeze)
     try:
         main()
