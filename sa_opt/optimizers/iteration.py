@@ -188,7 +188,7 @@ class Iteration:
     def _probe(
         self, state: State, u: np.ndarray, measured: Measurement, multipliers: np.ndarray, behind: float, effort: float
     ) -> Curvature:
-        limits = {"behind": behind, "effort": effort, "tolerance": self.target.tolerance}
+        limits = {"behind": behind, "effort": effort, "tolerance": self.target.tolerance, "valley": self.target.valley}
         return probing.probe(self.oracle, state.curvature, u, measured, multipliers, **limits)
 
     # Leaving the region that was probed

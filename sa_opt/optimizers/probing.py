@@ -27,15 +27,19 @@ def probe(
     behind: float,
     effort: float,
     tolerance: float,
+    valley: float,
 ) -> Curvature:
-    """Learn the Lagrangian's curvature at `u` with about `effort`. `measured` is from there, and took `behind`."""
+    """Learn the Lagrangian's curvature at `u` with about `effort`. `measured` is from there, and took `behind`.
+
+    No probe goes far beyond a known `valley`. Along a plateau it would cross kinks, and spoil the others' figures.
+    """
     size, allowed = len(u), tolerance * measured.scale
     random = np.random.default_rng(curvature.fits)
     signs = orthogonal(size) if curvature.full else random.choice([-1.0, 1.0], (DIAGONAL_PROBES, size))
     each = max(effort / (2 * len(signs)), oracle.least)
     noise = lagrangian(measured.slope_noise, multipliers) * math.sqrt(behind / (2 * len(signs) * each))
     axes, reach = _design(curvature, noise, measured.scale, tolerance)
-    points, reach = _placed(oracle, u, signs, axes, reach)
+    points, reach = _placed(oracle, u, signs, axes, np.minimum(reach, 2 * max(valley, FIRST_WIDTH / 10)))
 
     found = oracle.measure(list(points), each, curvature.widths)
     slopes = np.array([lagrangian(measurement.slopes, multipliers) for measurement in found])
