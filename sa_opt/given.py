@@ -4,6 +4,7 @@ Every other field of a model is a formula. So each of these becomes a text too, 
 names their digest. Jobs then compare, pickle and resume by their content, as if they had been written down.
 """
 
+import datetime
 import hashlib
 import numbers
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from sa_opt.errors import InputError
 from sa_opt.tables import History
 from sa_opt.tables.observations import history_of
 
@@ -43,8 +45,13 @@ def as_formula(value: Any, lists_too: bool = False) -> Any:
 
         law = read_scipy_law(value)
         return law if isinstance(law, str) else Given.of(law, is_exact=True)
+    if getattr(value, "ndim", 0):
+        return _from_array(value)
+    if isinstance(value, dict | datetime.date | datetime.time):  # A job file can hold these, and gets its own message.
+        return value
     if not isinstance(value, list | tuple | range):
-        return _from_array(value) if getattr(value, "ndim", 0) else value
+        forms = "a number, a formula in quotes, a list or an array of observations, or a frozen scipy.stats law"
+        raise InputError(f"must be {forms}, not {type(value).__name__:.30}")
     if all(entry is None or isinstance(entry, numbers.Real) for entry in value):
         has_blanks = any(entry is None or entry != entry for entry in value)
         return Given.of(history_of(value)) if has_blanks or lists_too else value

@@ -78,6 +78,8 @@ def _constant(value: Any) -> str | float | list[float]:
         if not numbers or len(numbers) < len(entries):
             raise ValueError("a list must hold one or more numbers, and nothing else")
         return numbers
+    if isinstance(value, os.PathLike):
+        return os.fsdecode(value)
     return int(value) if isinstance(value, bool) else number_or_text(value)
 
 

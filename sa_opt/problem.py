@@ -14,6 +14,7 @@ from sa_opt.goals import Goals
 from sa_opt.job import Job, Parameter, read_job
 from sa_opt.models.base import Model, Role
 from sa_opt.schema import is_list, number_or_text
+from sa_opt.series import as_mapping, doubt_order
 
 Constants = Mapping[str, str | float | list[float]]
 At = Mapping[str, float | Sequence[float]]
@@ -126,8 +127,9 @@ class Problem:
 
     def point(self, at: At | None, otherwise: Mapping[str, float] | None = None) -> dict[str, float]:
         """Check values that a user gives for the parameters. One that is left out takes `otherwise`, or its `start`."""
-        if at is not None and not isinstance(at, Mapping):
-            raise InputError(f"give the point as a mapping from names to numbers, not {at!r:.60}")
+        if (at := as_mapping(at)) is not None and not isinstance(at, Mapping):
+            hint = "; for a result's, give its x" if hasattr(at, "x") else ""
+            raise InputError(f"give the point as a mapping from names to numbers, not {type(at).__name__}{hint}")
         point = {name: self.low[name] for name in self.parameters if self.low[name] == self.high[name]} | self.start
         point |= otherwise or {}
         for name, value in self._spread(at or {}).items():
@@ -152,7 +154,8 @@ class Problem:
 
     def __repr__(self) -> str:
         sense = "minimize" if self.goals.sign > 0 else "maximize"
-        return f"<Problem: {sense} {getattr(self.job, sense)!r:.80} over {', '.join(self.parameters):.80}>"
+        over = f" over {', '.join(self.parameters):.80}" if self.parameters else ""
+        return f"<Problem: {sense} {getattr(self.job, sense)!r:.80}{over}>"
 
 
 def _number(place: str, value: Any) -> float:
@@ -168,6 +171,7 @@ def _numbers(place: str, value: Any, size: int) -> list[float]:
         value = value.strip().removeprefix("[").removesuffix("]").split(",")
     if not is_list(value):
         return [_number(place, value)] * size
+    doubt_order(place, value)
     return [_number(f"each entry of {place}", entry) for entry in value]
 
 
@@ -187,13 +191,18 @@ def _path(place: str, value: Any) -> Path:
         raise InputError(f"{place} must be a path, not {value!r:.60}") from None
 
 
-def from_job(job: Job, constants: Constants, folder: Path, name: str) -> Problem:
+def given_constants(constants: Any) -> Constants:
+    constants = {} if constants is None else as_mapping(constants)
+    if not isinstance(constants, Mapping):
+        raise InputError(f"give the constants as a mapping from names to values, not {type(constants).__name__}")
+    return constants
+
+
+def from_job(job: Job, constants: Constants | None, folder: Path, name: str) -> Problem:
     """Bind `job` with some constants replaced. A replacement takes the type of the constant: number, text or list."""
     replaced = dict(job.constants)
     with located(name):
-        if not isinstance(constants, Mapping):
-            raise InputError(f"give the constants as a mapping from names to values, not {constants!r:.60}")
-        for key, value in constants.items():
+        for key, value in given_constants(constants).items():
             if key not in replaced:
                 hint = " It is a parameter." if key in job.parameters else suggest(str(key), replaced)
                 raise InputError(f"unknown constant '{key}'.{hint}")
@@ -225,4 +234,4 @@ def load(path: str | os.PathLike[str], constants: Constants | None = None) -> Pr
     keys = read_job(file)
     with located(file):
         job = Job(**keys)
-    return from_job(job, {} if constants is None else constants, file.parent, str(file))
+    return from_job(job, constants, file.parent, str(file))

@@ -4,12 +4,13 @@ import inspect
 import numbers
 import textwrap
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, Any, Self, cast
+from typing import TYPE_CHECKING, Annotated, Any, Self, cast, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, model_validator
 from pydantic.fields import FieldInfo
 
 from sa_opt.errors import InputError, suggest
+from sa_opt.series import as_mapping, doubt_order
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass
@@ -37,14 +38,22 @@ class KeyedError(InputError):
         return error
 
 
-def number_or_text(value: object) -> str | float:
+def is_number(value: object) -> bool:
+    """One real number of any type, such as NumPy's, a Decimal or an `Estimate`. A truth value or a duration is none."""
+    kind = getattr(getattr(value, "dtype", None), "kind", "f")
+    is_one = not getattr(value, "ndim", 0)
+    return hasattr(value, "__float__") and kind in "fiu" and is_one and not isinstance(value, bool)
+
+
+def number_or_text(value: Any) -> str | float:
     if isinstance(value, str):
         return value
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if not is_number(value):
         raise ValueError(f"must be a number, or an expression in quotes, not {value!r:.60}")
-    if not -1e308 <= cast(float, value) <= 1e308:
+    number = int(value) if isinstance(value, numbers.Integral) else float(value)
+    if not -1e308 <= number <= 1e308:
         raise ValueError("must be a finite number, not NaN or infinity")
-    return int(value) if isinstance(value, numbers.Integral) else float(value)
+    return number
 
 
 Formula = Annotated[str | float, PlainValidator(number_or_text)]
@@ -102,14 +111,28 @@ class Spec(BaseModel, metaclass=_Documented):
         for key in fields if isinstance(fields, dict) else ():
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key '{key}'.{suggest(str(key), cls.model_fields)}")
-        return validate(_with_formulas(fields) if isinstance(fields, dict) else fields)
+        return validate(_with_formulas(_with_tables(cls, fields)) if isinstance(fields, dict) else fields)
+
+
+def _with_tables(spec: type[Spec], fields: dict[str, Any]) -> dict[str, Any]:
+    """With a Series read by its labels wherever the key takes a table."""
+    found = dict(fields)
+    for key, value in fields.items():
+        annotation = spec.model_fields[key].annotation
+        if any(get_origin(form) is dict for form in (annotation, *get_args(annotation))):
+            found[key] = value = as_mapping(value)
+            for name, entry in value.items() if isinstance(value, dict) else ():
+                doubt_order(f"{key}.{name}", entry)
+        else:
+            doubt_order(key, value)
+    return found
 
 
 def _with_formulas(fields: dict[str, Any]) -> dict[str, Any]:
     """With any observations and SciPy laws turned into the texts that stand for them."""
 
     def converted(key: str, value: Any, lists_too: bool) -> Any:
-        if value is None or isinstance(value, str | numbers.Real):
+        if value is None or isinstance(value, str | bool) or is_number(value):
             return value
         from sa_opt.given import as_formula
 

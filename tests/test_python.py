@@ -3,6 +3,7 @@
 import math
 import pickle
 import sys
+from decimal import Decimal
 from types import SimpleNamespace
 
 import numpy as np
@@ -101,6 +102,9 @@ def test_they_get_the_warnings_of_a_file(field, given, warning):
         (np.ones((300, 2)), r"one column of numbers, but these have the shape \(300, 2\)"),
         (pd.Series([*TIMES, "slow"]), "'slow' at position 400 is not a number"),
         (pd.Series(pd.date_range("2024", periods=99)), "time stamps"),
+        (set(TIMES), "observations, or a frozen scipy.stats law, not set"),
+        (stats.gaussian_kde(TIMES), "not gaussian_kde"),
+        (np.timedelta64(3, "m"), "not timedelta64"),
         (stats.gamma, "give the distribution its arguments"),
         (stats.gamma([1, 2]), "one finite number"),
         (stats.pareto(0.9), "one finite number"),
@@ -159,6 +163,43 @@ def test_a_pair_is_a_parameter(speed):
     assert speed.job.parameters == {"mu": Parameter(1.1, 5)}
     with pytest.raises(InputError, match=r"parameters\.mu: must be a pair"):
         queue("mu", parameters={"mu": (1, 2, 3)})
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("number", [np.float32(2.5), np.array(2.5), Decimal("2.5"), Estimate(2.5, 2, 3)], ids=repr)
+def test_any_kind_of_number_will_do(speed, number):
+    problem = queue(number, constants={"wage": number}, parameters={"mu": (1, number)})
+    assert (problem.job.model.service, problem.constants, problem.high) == (2.5, {"wage": 2.5}, {"mu": 2.5})
+    assert speed.point({"mu": number}) == {"mu": 2.5}
+
+
+def test_a_row_of_a_frame_is_a_point_or_a_table(speed):
+    row = pd.DataFrame({"mu": [2.0, 3.0]}).iloc[1]
+    assert sa_opt.evaluate(speed, row, steps=10**4).x == {"mu": 3}
+    problem = queue("exponential(rate=mu)", constants=row)
+    assert (problem.constants, problem.with_constants(2 * row).constants) == ({"mu": 3}, {"mu": 6})
+    assert Station(service=1, route=pd.Series({"b": 0.25})).route == {"b": 0.25}
+    with pytest.raises(InputError, match="mapping from names to numbers, not Series"):
+        speed.point(pd.concat([row, row]))
+
+
+def test_a_path_is_a_constant(tmp_path):
+    (path := tmp_path / "times.csv").write_text("\n".join(["minutes", *map(str, TIMES)]))
+    problem = queue("empirical(log, 'minutes')", constants={"log": path})
+    assert sa_opt.check(problem).means["model.service"] == pytest.approx(TIMES.mean())
+
+
+@pytest.mark.filterwarnings("error")
+def test_counts_by_hour_that_are_out_of_order_get_a_warning():
+    counts = pd.Series([0, 1, 1, 1, 2, 2], name="hour").value_counts()
+    with pytest.warns(UserWarning, match=r"constants\.calls: .* index 'hour' is not in order"):
+        queue(0.5, constants={"calls": counts})
+    with pytest.warns(UserWarning, match="servers: "):
+        Queue(arrivals="exponential(1)", service=0.5, slots=3, slot_length=1, servers=counts)
+    problem = queue(pd.Series(TIMES).sort_values(), constants={"calls": counts.sort_index()})
+    assert problem.constants == {"calls": [1, 3, 2]}
+    with pytest.warns(UserWarning, match="constant 'calls': "):
+        problem.with_constants({"calls": counts})
 
 
 def test_an_estimate_formats_and_rounds_as_its_value():

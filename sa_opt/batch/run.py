@@ -24,7 +24,7 @@ from sa_opt.batch.workers import Outcomes, Workers
 from sa_opt.errors import SaOptError
 from sa_opt.optimizers import Optimizer
 from sa_opt.presentation.progress import RowProgress, by_rows
-from sa_opt.problem import Constants, Problem
+from sa_opt.problem import Constants, Problem, given_constants
 from sa_opt.simulation.choice import EstimatorLike
 from sa_opt.tables.frames import is_frame, table_of
 
@@ -113,7 +113,7 @@ def run_batch(
 
     with by_rows(progress) as tell:
         catalogue = Catalogue(
-            source, recipe.job, constants or {}, decimal=decimal, clock=clock, sheet=sheet, encoding=encoding
+            source, recipe.job, given_constants(constants), decimal=decimal, clock=clock, sheet=sheet, encoding=encoding
         )
         entries = plan(recipe, catalogue)
         tasks = {entry.task.key: entry.task for entry in entries if entry.task}

@@ -25,6 +25,13 @@ def test_a_frame_gives_what_its_file_gives_and_writes_nothing(desk):
     assert frame["S"].tolist() == [int(row["S"]) for row in desk.results()] == [3, 4, 0]
 
 
+def test_the_constants_may_be_a_series(desk):
+    parts = pd.DataFrame({"part": ["B"]})
+    assert run(desk, parts, constants=pd.Series({"shortage": 3.0})).rows[0].constants["shortage"] == 3
+    with pytest.raises(sa_opt.InputError, match="mapping from names to values, not list"):
+        run(desk, parts, constants=[3.0])
+
+
 def test_the_index_sets_a_constant_and_a_bad_row_is_named_by_its_position(desk):
     parts = pd.DataFrame(
         {"shortage": [1.125, None, 9], "lead_time": [1.0, 0, 0]}, pd.Index(["B", "B", "gone"], name="part")
