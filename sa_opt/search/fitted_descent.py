@@ -5,7 +5,7 @@
 3. Otherwise choose the best by hopeful figures. What that gains is a bound on the gap.
 4. If the bound is above the tolerance, run the moves behind it for longer, and go back to 2.
 
-The trust region has two parts: how far each parameter may go, and how many that share a counter may move together.
+The trust region has two parts: how far each parameter may go, and how many may move together, which is the planner's.
 """
 
 import itertools
@@ -15,14 +15,15 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from sa_opt.models.base import Point
-from sa_opt.search import knapsack, plateaus, structure, windows
+from sa_opt.search import plateaus, structure, windows
 from sa_opt.search.additive import Aims, Table, tabulate
 from sa_opt.search.effects import Effects, Move
 from sa_opt.search.evidence import Evidence
-from sa_opt.search.knapsack import PENALTY, Cap, Plan, Rows
+from sa_opt.search.knapsack import PENALTY
+from sa_opt.search.planner import Planner
 from sa_opt.search.retuning import retuned
 from sa_opt.search.search import Search
-from sa_opt.search.settings import CLEARLY, LEAST_TEST, PROBABLY, ROUGH
+from sa_opt.search.settings import CLEARLY, LEAST_TEST, PROBABLY, ROUGH, SLOP
 from sa_opt.simulation import statistics
 
 _WORTH_A_STEP = 0.25
@@ -35,8 +36,6 @@ _FAR = 10
 """Tolerances of gap at which one more level will not do."""
 _MANY = 64
 """Among more parameters than this, single units can be traded in ways enough."""
-_SLOP = 0.1
-"""The finest that a trial is tuned, as a share of the tolerance."""
 
 
 class FittedDescent:
@@ -51,15 +50,14 @@ class FittedDescent:
         self._units = np.array(list(search.region.units.values()))
         self._spans = (search.region.grid.high - search.region.grid.low) / self._units
         self._reach = np.maximum(reach * self._spans, 1)
-        self._together = self._overall = len(self._names)
-        self._refuted: list[tuple[Move, ...]] = []
+        self._planner = Planner(effects, search.standards, len(self._names))
         self.top = self.floor = floor
         self.gap = math.inf
         self.tuned, self._tuned_to = Evidence(effects.centre, feasible=False), math.inf
         self._tested: tuple[int, tuple[float, ...]] | None = None
         self._idle: list[str] = []
         self._walked: set[tuple[str, tuple[float, ...]]] = set()
-        self._surprises, self._patience = 0, _PATIENCE
+        self._patience = _PATIENCE
         self._weighed = 0.0
         """The arithmetic spent at this centre."""
         self._learnt_at = search.region.whole_part(effects.centre)
@@ -80,17 +78,17 @@ class FittedDescent:
             if (give_up and give_up(self)) or (aims := self._aims(tolerance)) is None:
                 return None
             table = self._table(aims, tolerance)
-            step = self._cautious(table, tolerance)
+            step = self._planner.cautious(table, tolerance)
             if len(step.moves) and step.gain > _WORTH_A_STEP * tolerance:
                 self._try(aims, table, step.moves, tolerance)
-                if self._surprises >= self._patience:
+                if self._planner.surprises >= self._patience:
                     self._patience *= _PATIENCE
                     self._relearn(tolerance)
                 continue
             sure = bool(np.all(table.values[1:] + self._search.standards.caution * table.errors[1:] <= 0))
             margin = self._search.standards.margin(tolerance) if len(table.values) > 1 else 0.0
-            hope = self._hopeful(table, sure, margin, tolerance)
-            gap = hope.bound + PROBABLY * aims.unseen(self.top)[0] + _SLOP * tolerance * bool(self._region.continuous)
+            hope = self._planner.hopeful(table, sure, margin, tolerance)
+            gap = hope.bound + PROBABLY * aims.unseen(self.top)[0] + SLOP * tolerance * bool(self._region.continuous)
             hoped = [table.moves[k] for k in hope.moves]
             idle = (move for move, row in zip(table.moves, table.changes, strict=True) if not row.any())
             self._idle = list(dict.fromkeys(self._names[move.owner] for move in idle))
@@ -115,7 +113,7 @@ class FittedDescent:
     # The model
 
     def _tuning_tolerance(self, level: int, tolerance: float) -> float:
-        return max(ROUGH / 2**level, _SLOP * tolerance) if level else max(ROUGH, tolerance)
+        return max(ROUGH / 2**level, SLOP * tolerance) if level else max(ROUGH, tolerance)
 
     def _aims(self, tolerance: float) -> Aims | None:
         """Tune the centre as finely as the level calls for, and run it."""
@@ -171,50 +169,11 @@ class FittedDescent:
         self._weighed += weighing
         return tabulate(aims, effects, list(filter(effects.is_possible, moves)), self.top)
 
-    def _plan(self, table: Table, costs: np.ndarray, soft: Rows, tolerance: float) -> Plan:
-        owners = np.array([move.owner for move in table.moves], int)
-        numbers = {move: number for number, move in enumerate(table.moves)}
-        caps = [Cap(np.arange(len(owners)), self._overall)] * (self._overall < len(self._names))
-        for group in self.effects.structure.groups:
-            caps += [Cap(np.flatnonzero(group[owners]), self._together)] * int(group.sum() > self._together)
-        for moves in self._refuted:
-            if all(move in numbers for move in moves):
-                caps.append(Cap(np.array([numbers[move] for move in moves]), len(moves) - 1))
-        return knapsack.choose(owners, costs, soft, table.exact, caps, tolerance / 10)
-
-    def _cautious_changes(self, table: Table) -> np.ndarray:
-        """Each move's cost at the worse end, and what it adds to each constraint and to that constraint's margin."""
-        caution = self._search.standards.caution
-        margins = np.maximum((caution + 0.5 * np.sign(table.widening)) * table.widening, -caution * table.errors)
-        margins[:, 0] = table.change_errors[:, 0]
-        return table.changes + margins
-
-    def _cautious(self, table: Table, tolerance: float) -> Plan:
-        values, changes = table.values + self._search.standards.caution * table.errors, self._cautious_changes(table)
-        return self._plan(table, changes[:, 0], Rows(values[1:], changes[:, 1:]), tolerance)
-
-    def _hopeful(self, table: Table, sure: bool, margin: float, tolerance: float) -> Plan:
-        """Rivals must meet the constraints with `margin` to spare, or with as much as a sure centre has.
-
-        A plan that gains even by the plain figures comes first, as it is the likeliest to end in a step.
-        """
-        values = table.values[1:] - PROBABLY * table.errors[1:] + margin
-        values = np.minimum(values, 0) if sure else values
-        if sure and len(values):
-            likely = self._plan(table, table.changes[:, 0], Rows(values, table.changes[:, 1:]), tolerance)
-            if likely.gain > tolerance:
-                return likely
-        changes = table.changes - PROBABLY * table.change_errors
-        slop = np.array(
-            [self.effects[move].slop * (self.effects[move].tuned_to > _SLOP * tolerance) for move in table.moves]
-        )
-        return self._plan(table, changes[:, 0] - slop, Rows(values, changes[:, 1:]), tolerance)
-
     def _held_back(self, aims: Aims, table: Table, hoped: np.ndarray, margin: float) -> float:
         """The part of a hope that no longer run of its moves would end, as it comes of doubt about the centre."""
         if len(table.values) == 1 or not len(hoped):
             return 0.0
-        changes = self._cautious_changes(table)[hoped]
+        changes = self._planner.cautious_changes(table)[hoped]
         broken = np.minimum(table.values - PROBABLY * table.errors + margin, 0) + changes.sum(axis=0) > 0
         return -float(changes[~self._touching(aims, [table.moves[k] for k in hoped], broken[1:]), 0].sum())
 
@@ -232,7 +191,7 @@ class FittedDescent:
         usable = found is not None and (found.feasible or not self.tuned.feasible)
         here, there = aims.measured(self.centre, self.top), found and usable and aims.measured(found.point, self.top)
         if not (found and here and there):
-            return self._distrust(moves)
+            return self._planner.distrust(moves)
         errors, foreseen = (
             statistics.standard_error(there[1]) + aims.unseen(self.top),
             table.changes[chosen].sum(axis=0),
@@ -251,9 +210,9 @@ class FittedDescent:
             return None
         blamed = self._touching(aims, moves, worse)
         if missed.any():
-            self._distrust(list(itertools.compress(moves, self._touching(aims, moves, missed))) or moves)
+            self._planner.distrust(list(itertools.compress(moves, self._touching(aims, moves, missed))) or moves)
         elif surprise[0] > abs(foreseen[0]) / 2:
-            return self._distrust(moves)
+            return self._planner.distrust(moves)
         if blamed.any() and table.changes[chosen[~blamed], 0].sum() < -_WORTH_A_STEP * tolerance:
             self._try(aims, table, chosen[~blamed], tolerance)
         elif not missed.any():
@@ -268,12 +227,12 @@ class FittedDescent:
     def _move_to(self, found: Evidence, tuned_to: float, moves: Sequence[Move]) -> None:
         search, effects = self._search, self.effects
         if not search.is_steady(effects.race, found.point):
-            return self._distrust(moves)
+            return self._planner.distrust(moves)
         lengths = np.zeros(len(self._names))
         lengths[[move.owner for move in moves]] = [abs(self._offset(move)) for move in moves]
         self._reach = np.where(lengths > 0, 2 * lengths, self._reach / 2)
-        self._together, self._overall = (min(2 * most, len(self._names)) for most in (self._together, self._overall))
-        self._refuted, self._weighed, self.tuned, self._tuned_to = [], 0.0, found, tuned_to
+        self._planner.trust_more()
+        self._weighed, self.tuned, self._tuned_to = 0.0, found, tuned_to
         effects.recentre(found.point)
         self.path.append(self._region.whole_part(found.point))
         if self._publicly:
@@ -297,23 +256,6 @@ class FittedDescent:
             return False
         self._learnt_at = self._region.whole_part(point)
         return effects.restructure(structure.learn(race, point, effects.structure, 1))
-
-    def _distrust(self, moves: Sequence[Move]) -> None:
-        """The effects of `moves` did not add up. Allow fewer together or, if they are few already, not these."""
-        self._surprises += 1
-        taken = np.bincount([move.owner for move in moves], minlength=len(self._names))
-        most = int((self.effects.structure.groups @ taken).max(initial=0))
-        conflicts = self.effects.structure.conflicts
-        if most > 2:
-            self._together = max(most // 2, 2)
-        elif most == 2 and len(self._refuted) >= 2 * len(self._names):
-            self._together = 1
-        elif most == 2:
-            self._refuted += [(a, b) for a, b in itertools.combinations(moves, 2) if conflicts[a.owner, b.owner]]
-        elif len(moves) > 2:
-            self._overall = max(len(moves) // 2, 2)
-        else:
-            self._refuted.append(tuple(moves))
 
     def _refine(self, moves: Sequence[Move], table: Table, tolerance: float) -> None:
         """Lengthen the shortest runs behind `moves`. Single steps of other parameters come along."""
@@ -350,7 +292,8 @@ class FittedDescent:
         far = np.abs(np.subtract(whole, self.path[-1])) / self._units > self._least_reach
         if not far.any() or whole in self.path:
             return False
-        self._reach[far], self._refuted = 1, []
+        self._reach[far] = 1
+        self._planner.forget_refuted()
         self.effects.recentre(point)
         self.path.append(whole)
         return True
@@ -379,7 +322,7 @@ class FittedDescent:
             known = structure.learn(race, self.centre, known, max(int(work / race.work(0) / 16), 2))
             leaking = structure.leaks(race, self.centre, known, tolerance, work)
         if changed := effects.restructure(structure.with_shared(known, leaking)):
-            self._refuted, self._together, self._overall = [], max(self._together, 2), len(self._names)
+            self._planner.start_afresh()
         return changed
 
 

@@ -3,6 +3,9 @@
 ROUGH = 0.005
 """The tolerance at which rivals are searched before one is chosen. It costs a tenth of the default, or less."""
 
+SLOP = 0.1
+"""The finest that continuous parameters are tuned for a trial of whole ones, as a share of the tolerance."""
+
 COMFORTABLE = 0.97
 """Above this load a point mixes too slowly to be tried on the off chance."""
 
