@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sa_opt import statistics
 from sa_opt.measurement import Measurement
 from sa_opt.optimizers.protocol import Linearised, Oracle
-from sa_opt.optimizers.settings import SPREADS, SURPLUS
+from sa_opt.optimizers.settings import DRIFT, SPREADS, SURPLUS
 from sa_opt.optimizers.steps import Response, Step, best_step, joined
 
 
@@ -61,11 +62,27 @@ def step_noise(
     hessian: np.ndarray, step: Step, measured: Measurement, rows: np.ndarray, binding: np.ndarray, pinned: np.ndarray
 ) -> np.ndarray:
     """The noise of `step`, if the `binding` ones of the constraints' `rows` and the `pinned` bounds stay so."""
-    response = Response.of(hessian, rows[binding], pinned)
-    value_noise = np.zeros((len(measured.value_noise), len(rows)))
+    by_slopes, by_values = _noises(Response.of(hessian, rows[binding], pinned), step, measured, binding)
+    return by_slopes + by_values
+
+
+def _noises(
+    response: Response, step: Step, measured: Measurement, binding: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The noise of `step` that comes from the slopes, and that which comes from the constraints' values."""
+    value_noise = np.zeros((len(measured.value_noise), len(binding)))
     value_noise[:, : len(measured.values) - 1] = measured.value_noise[:, 1:]
     slope_noise = lagrangian(measured.slope_noise, step.multipliers)
-    return slope_noise @ response.to_slope.T + value_noise[:, binding] @ response.to_values.T
+    return slope_noise @ response.to_slope.T, value_noise[:, binding] @ response.to_values.T
+
+
+def _intervals(
+    optimum: np.ndarray, newton: np.ndarray, by_slopes: np.ndarray, by_values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Around `optimum`, for any H within `DRIFT` of the measured one. `newton` is the part of the step that H sets."""
+    factors = (1 + DRIFT, 1 / (1 + DRIFT))
+    ends = [statistics.interval(optimum + (by - 1) * newton, by * by_slopes + by_values) for by in factors]
+    return np.min(ends, axis=(0, 1)), np.max(ends, axis=(0, 1))
 
 
 def _surely_binding(
@@ -109,14 +126,14 @@ def bound_gap(
         return Answer.unsettled(oracle.toward(centre, 0 * centre), measured, best.multipliers)
     answer = oracle.toward(centre, answer - centre)
 
-    noise = step_noise(hessian, best, measured, constraints.slopes, binding, pinned)
-    optimum = centre + best.move
+    response = Response.of(hessian, constraints.slopes[binding], pinned)
+    by_slopes, by_values = _noises(response, best, measured, binding)
+    optimum, noise = centre + best.move, by_slopes + by_values
     offset, root = answer - optimum, np.linalg.cholesky(hessian)
     known = (measured.slopes[0] + hessian @ best.move) @ offset + offset @ hessian @ offset / 2
     covariance, whitened = (noise @ root).T @ (noise @ root), offset @ root
     spread = math.sqrt(np.square(covariance).sum() / 2 + max(whitened @ covariance @ whitened, 0))
     surplus = min(SURPLUS, target.caution) * np.abs(best.multipliers) @ errors
     gap = abs(known) + np.trace(covariance) / 2 + SPREADS * spread + surplus
-    half_widths = 1.96 * np.linalg.norm(noise, axis=0)
-    low, high = np.minimum(optimum - half_widths, answer), np.maximum(optimum + half_widths, answer)
-    return Answer(answer, float(gap), low, high, best.multipliers, measured)
+    low, high = _intervals(optimum, response.to_slope @ measured.slopes[0], by_slopes, by_values)
+    return Answer(answer, float(gap), np.minimum(low, answer), np.maximum(high, answer), best.multipliers, measured)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sa_opt import statistics
 from sa_opt.expressions import Expr, evaluate_all
 from sa_opt.goals import Constraint
 from sa_opt.models.base import Point
@@ -14,7 +15,6 @@ from sa_opt.search.constraints import Exact
 from sa_opt.search.effects import Effect, Effects, Move
 from sa_opt.search.knapsack import Rows
 from sa_opt.search.race import Race
-from sa_opt.simulation import statistics
 
 _MOST_NUMBERS = 2**21
 _MOST_MOVES = 256

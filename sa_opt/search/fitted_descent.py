@@ -14,6 +14,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from sa_opt import statistics
 from sa_opt.models.base import Point
 from sa_opt.search import plateaus, structure, windows
 from sa_opt.search.additive import Aims, Table, tabulate
@@ -24,7 +25,6 @@ from sa_opt.search.planner import Planner
 from sa_opt.search.retuning import retuned
 from sa_opt.search.search import Search
 from sa_opt.search.settings import CLEARLY, LEAST_TEST, PROBABLY, ROUGH, SLOP
-from sa_opt.simulation import statistics
 
 _WORTH_A_STEP = 0.25
 """The share of the tolerance that a step must gain. Smaller gains stay within the bound."""

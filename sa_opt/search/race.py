@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sa_opt import statistics
 from sa_opt.errors import InputError, UnstableError
 from sa_opt.models.base import TIME, Point
 from sa_opt.search.region import Region
 from sa_opt.search.settings import CONFIRMING, UNSEEN
 from sa_opt.search.starvation import Starvation
-from sa_opt.simulation import statistics
 from sa_opt.simulation.chains import Chains, in_whole_cycles, power_of_two, run_totals, selector
 from sa_opt.simulation.experiment import rounds
 from sa_opt.simulation.placement import FULL

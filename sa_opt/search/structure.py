@@ -11,11 +11,11 @@ from functools import cached_property
 
 import numpy as np
 
+from sa_opt import statistics
 from sa_opt.models.base import Point
 from sa_opt.search.race import Race
 from sa_opt.search.region import Region
 from sa_opt.search.settings import PROBABLY
-from sa_opt.simulation import statistics
 
 _RISK = 0.05
 """Of one false link in all. It would only cost runs, never accuracy."""

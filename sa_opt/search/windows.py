@@ -9,12 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from sa_opt import statistics
 from sa_opt.models.base import Point
 from sa_opt.search.race import Race
 from sa_opt.search.region import Region
 from sa_opt.search.settings import CLEARLY
 from sa_opt.search.structure import Structure, weights
-from sa_opt.simulation import statistics
 
 _FAINT = 0.04
 """An effect on a slot is left out below this share of the effect on the parameter's own slots."""

@@ -11,7 +11,7 @@ from scipy import sparse
 from sa_opt.errors import UnstableError
 from sa_opt.models.base import TIME, Simulator
 from sa_opt.simulation.experiment import Experiment
-from sa_opt.simulation.statistics import autocorrelation_time
+from sa_opt.statistics import autocorrelation_time
 
 MOST_NUMBERS = 2**19
 """The size of the largest array that a task makes, so that memory does not grow with the steps."""

@@ -13,7 +13,7 @@ import numpy as np
 from sa_opt.estimators import Estimator
 from sa_opt.estimators.summaries import Path
 from sa_opt.simulation.method import samples_of
-from sa_opt.simulation.statistics import t_quantile
+from sa_opt.statistics import t_quantile
 
 _LADDER = (1, 3, 9)
 """Multiples of the horizon at which each estimate is made, to see whether the first is long enough."""

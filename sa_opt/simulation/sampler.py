@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from sa_opt import statistics
 from sa_opt.errors import InputError
 from sa_opt.estimators import Estimator
 from sa_opt.measurement import Measurement
@@ -16,7 +17,6 @@ from sa_opt.models.base import Point
 from sa_opt.models.sampling.inputs import spoken
 from sa_opt.models.tracing import BlindPathError
 from sa_opt.problem import Problem
-from sa_opt.simulation import statistics
 from sa_opt.simulation.averages import batch_totals, batches_for
 from sa_opt.simulation.chains import Chains
 from sa_opt.simulation.choice import Choices, Group

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy import sparse
 
+from sa_opt import statistics
 from sa_opt.errors import InputError
 from sa_opt.expressions import apply
 from sa_opt.goals import KnowsItsFlows
@@ -13,7 +14,6 @@ from sa_opt.models.cycles import InSlot
 from sa_opt.problem import Problem
 from sa_opt.results import ConstraintResult, Estimate, SlotTable
 from sa_opt.short_histories.trials import Readings
-from sa_opt.simulation import statistics
 from sa_opt.simulation.averages import batch_totals, batches_for
 from sa_opt.simulation.chains import Chains, selector
 from sa_opt.simulation.placement import stable_setting

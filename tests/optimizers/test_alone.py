@@ -30,6 +30,16 @@ def test_the_intervals_cover_and_have_the_efficient_width(kind):
     assert 0.8 < np.sqrt(np.mean(errors**2)) < 2
 
 
+def test_the_intervals_allow_for_skewed_noise():
+    def solution(seed):
+        random = np.random.default_rng(seed)
+        return Polyak().minimize(lambda x: x - 1.5 + random.gamma(0.1, 3, 1) - 0.3, [(1.1, 5)], tolerance=3e-3)
+
+    found = [solution(seed) for seed in range(300)]
+    assert np.mean([each.low[0] <= 1.5 <= each.high[0] for each in found]) >= 0.9
+    assert np.mean([each.high - each.low for each in found]) < 5 * np.std([each.x for each in found])
+
+
 @both
 @pytest.mark.parametrize("units", [1e-6, 1e6])
 def test_no_gain_is_needed_at_any_scale(kind, units):

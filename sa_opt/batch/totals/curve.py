@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sa_opt import statistics
 from sa_opt.batch.totals.memo import Values
 from sa_opt.batch.totals.settings import BAND, BATCHES, CAUTION, GROWTH, LEVELS, PROBABLY, UNSEEN
 from sa_opt.batch.totals.simulations import WARM_UP, Simulations
 from sa_opt.errors import InputError
-from sa_opt.simulation import statistics
 
 _AT_ONCE = 8
 """Rivals that move up a level together. The best of them may rule out the rest."""
